@@ -1,0 +1,37 @@
+from .environment.atmosphere import Atmosphere as Atmosphere
+from .environment.atmosphere import Exponential as Exponential
+from .environment.atmosphere import HarrisPriester as HarrisPriester
+from .environment.epoch import Epoch as Epoch
+from .environment.frames import convert_frame as convert_frame
+from .errors import AccuracyWarning as AccuracyWarning
+from .errors import ComputationError as ComputationError
+from .errors import InputError as InputError
+from .forces.drag import Drag as Drag
+from .forces.harmonic_gravity import HarmonicGravity as HarmonicGravity
+from .forces.interface import Context as Context
+from .forces.interface import Force as Force
+from .forces.interface import Smoothness as Smoothness
+from .forces.interface import Spacecraft as Spacecraft
+from .forces.solar_pressure import SolarPressure as SolarPressure
+from .forces.third_body import ThirdBody as ThirdBody
+from .forces.zonal_gravity import PointMassGravity as PointMassGravity
+from .forces.zonal_gravity import ZonalGravity as ZonalGravity
+from .geometry.anomalies import mean_to_true_anomaly as mean_to_true_anomaly
+from .geometry.anomalies import true_to_mean_anomaly as true_to_mean_anomaly
+from .geometry.elements import elements_to_state as elements_to_state
+from .geometry.elements import equinoctial_to_state as equinoctial_to_state
+from .geometry.elements import orbital_period as orbital_period
+from .geometry.elements import state_to_elements as state_to_elements
+from .geometry.elements import state_to_equinoctial as state_to_equinoctial
+from .geometry.mean_elements import mean_to_osculating as mean_to_osculating
+from .geometry.mean_elements import osculating_to_mean as osculating_to_mean
+from .geometry.rtn import from_rtn as from_rtn
+from .geometry.rtn import to_rtn as to_rtn
+from .geometry.vectors import safe_norm as safe_norm
+from .propagation.burns import Burns as Burns
+from .propagation.dynamics import Dynamics as Dynamics
+from .propagation.flight import Flight as Flight
+from .propagation.flight import Status as Status
+from .propagation.propagate import propagate as propagate
+
+__version__: str

@@ -1,0 +1,50 @@
+"""How numbers enter jaxorb: as float64 arrays of a checked shape."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxorb.errors import InputError
+
+Numbers: TypeAlias = ArrayLike | Sequence[Any]
+Scalar: TypeAlias = float | Float[Array, ""]
+Vector: TypeAlias = Float[Array, "3"]
+
+
+def require_double_precision() -> None:
+    if not jax.config.read("jax_enable_x64"):
+        raise RuntimeError(
+            "jaxorb needs double precision, but jax_enable_x64 is off: float32 resolves an orbit only to half a "
+            'metre. Call jax.config.update("jax_enable_x64", True).'
+        )
+
+
+def as_float(values: Numbers) -> Float[Array, "..."]:
+    require_double_precision()
+    return jnp.asarray(values, dtype=jnp.float64)
+
+
+def as_rows(values: Numbers, name: str, width: int = 6) -> Float[Array, "... width"]:
+    array = as_float(values)
+    if array.shape[-1:] != (width,):
+        raise InputError(f"{name} must have {width} numbers along the last axis, but its shape is {array.shape}.")
+    return array
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any value is unknown because a JAX transformation is tracing it. Such values cannot be checked."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def require_positive(value: Numbers, name: str, *, or_zero: bool = False) -> None:
+    if is_traced(value):
+        return
+    known = np.asarray(value, dtype=float)
+    bad = ~(np.isfinite(known) & ((known >= 0) if or_zero else (known > 0)))
+    if bad.any():
+        wanted = "zero or positive" if or_zero else "positive"
+        raise InputError(f"{name} must be finite and {wanted}, not {known[bad].flat[0]:g}.")

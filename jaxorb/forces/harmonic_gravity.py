@@ -1,0 +1,152 @@
+"""The full gravity field, fixed in the rotating Earth."""
+
+from functools import cache
+from pathlib import Path
+from typing import Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxorb.arrays import Scalar, Vector, as_float
+from jaxorb.environment.epoch import Epoch
+from jaxorb.environment.gravity_field import GravityField, egm2008, read_icgem
+from jaxorb.environment.tables import Span
+from jaxorb.errors import InputError
+from jaxorb.forces.interface import Context, Gravity
+from jaxorb.forces.solid_tides import permanent_tide, solid_tide
+from jaxorb.forces.zonal_gravity import checked_degree, degree_ripple, normalised_to_zonals
+from jaxorb.geometry.vectors import dot
+
+
+class HarmonicGravity(Gravity):
+    """Spherical harmonics to `degree` and `order`, in ITRF.
+
+    EGM2008 is built in to 70x70; `file` names any ICGEM file, whose time-variable terms are evaluated at the epoch.
+    `tides` adds the solid Earth tides raised by the Sun and the Moon. `coefficients` holds the fully normalised
+    cosine and sine terms.
+    """
+
+    coefficients: Float[Array, "2 degree order"]
+    mu: Float[Array, ""]
+    radius: Float[Array, ""]
+    tides: bool = eqx.field(static=True)
+    undated: GravityField | None  # a field that still waits for its epoch
+
+    def __init__(
+        self,
+        degree: int,
+        order: int | None = None,
+        *,
+        tides: bool = False,
+        file: str | Path | None = None,
+        mu: Scalar | None = None,
+        radius: Scalar | None = None,
+    ) -> None:
+        degree = checked_degree(degree)
+        order = degree if order is None else checked_degree(order, "order")
+        if order > degree:
+            raise InputError(f"The order ({order}) cannot be above the degree ({degree}).")
+        field = egm2008() if file is None else read_icgem(file, degree)
+        self.tides, self.undated = tides, field if field.variations else None
+        self.coefficients = _terms(field, degree, order, tides, None)
+        self.mu = as_float(field.mu if mu is None else mu)
+        self.radius = as_float(field.radius if radius is None else radius)
+
+    @property
+    def needs_epoch(self) -> bool:
+        return True
+
+    @property
+    def zonals(self) -> Float[Array, " degree"]:
+        return normalised_to_zonals(self.coefficients[0, :, 0])
+
+    def prepare(self, epoch: Epoch, span: Span) -> Self:
+        if self.undated is None:
+            return self
+        _, degrees, orders = self.coefficients.shape
+        dated = _terms(self.undated, degrees - 1, orders - 1, self.tides, epoch)
+        return eqx.tree_at(lambda force: (force.coefficients, force.undated), self, (dated, None))
+
+    def acceleration(self, t: Float[Array, ""], position: Vector, velocity: Vector, context: Context) -> Vector:
+        rotation = context.sky.to_itrf
+        fixed = self.fixed_acceleration(sum(rotation[:, k] * position[k] for k in range(3)))
+        total = sum(rotation[k] * fixed[k] for k in range(3))
+        return total + solid_tide(position, context.sky, self.radius) if self.tides else total
+
+    def fixed_acceleration(self, position: Vector) -> Vector:
+        """The pull [m/s²] at an Earth-fixed position, in Earth-fixed axes.
+
+        This is Pines's form: polynomials in the direction cosines, so the poles are ordinary points.
+        """
+        inverse = jax.lax.optimization_barrier(jax.lax.rsqrt(dot(position, position)))
+        direction = jax.lax.optimization_barrier(position * inverse)
+        sums = _sum_over_degrees(self.coefficients, direction[2], self.radius * inverse)
+        x, y, z, radial = jax.lax.optimization_barrier(_sum_over_orders(sums, direction[0], direction[1]))
+        gradient = jnp.stack([x, y, z])
+        return self.mu * inverse**2 * (gradient - direction * (1 + radial + dot(direction, gradient)))
+
+    def ripple(self, radius: Float[Array, ""]) -> tuple[Float[Array, " wave"], Float[Array, " wave"]]:
+        return degree_ripple(self, jnp.sqrt(jnp.sum(self.coefficients[:, 2:] ** 2, axis=(0, 2))), radius)
+
+
+def _terms(field: GravityField, degree: int, order: int, tides: bool, epoch: Epoch | None) -> Array:
+    terms = field.coefficients(degree, epoch)[:, :, : order + 1]
+    terms[:, 0] = 0.0  # the central term is added apart, where it costs no digits
+    if tides and degree >= 2:
+        terms[0, 2, 0] -= permanent_tide(field.tide_system)
+    return as_float(terms)
+
+
+@cache
+def _recurrence(degrees: int, orders: int) -> Float[np.ndarray, "degree 4 order"]:
+    """For each degree and order: two factors of the recurrence, the sectoral seed, and dA(n, m)/du ÷ A(n, m + 1)."""
+    n, m = np.arange(float(degrees))[:, None], np.arange(orders + 1.0)
+    with np.errstate(all="ignore"):
+        first = np.where(m < n, np.sqrt((4 * n**2 - 1) / (n**2 - m**2)), 0.0)
+        second = np.where(m < n - 1, first * np.sqrt(((n - 1) ** 2 - m**2) / (4 * (n - 1) ** 2 - 1)), 0.0)
+        sectoral = np.cumprod(np.where(m > 0, np.sqrt((2 * m + 1) / m / np.where(m == 1, 1, 2)), 1.0))
+        slope = np.where(m < n, np.sqrt((n - m) * (n + m + 1) / np.where(m == 0, 2, 1)), 0.0)
+    return np.stack([first, second, np.where(m == n, sectoral, 0.0), slope], axis=1)
+
+
+def _sum_over_degrees(
+    coefficients: Float[Array, "2 degree order"], u: Float[Array, ""], ratio: Float[Array, ""]
+) -> Float[Array, "order 6"]:
+    """For each order, the cosine and sine sums of A, (n + 1) A and dA/du, where A holds the factor (R/r)ⁿ too."""
+    _, degrees, orders = coefficients.shape
+    table = _recurrence(degrees, orders)
+
+    def next_degree(carry: tuple[Array, Array, Array], row: Array) -> tuple[tuple[Array, Array, Array], Array]:
+        last, before, power = carry
+        new = row[0] * (u * ratio * last) - row[1] * (ratio * ratio * before) + row[2] * power
+        return (new, last, power * ratio), new
+
+    # A loop keeps the compile time the same at every degree.
+    empty = jnp.zeros(orders + 1)
+    _, values = jax.lax.scan(next_degree, (empty, empty, jnp.ones(())), table)
+    plain = jnp.concatenate([coefficients, coefficients * np.arange(1.0, degrees + 1)[:, None]])
+    return jnp.concatenate(
+        [
+            jnp.einsum("knm,nm->mk", plain, values[:, :-1]),
+            jnp.einsum("knm,nm->mk", coefficients * table[:, 3, :-1], values[:, 1:]),
+        ],
+        axis=1,
+    )
+
+
+def _sum_over_orders(sums: Float[Array, "order 6"], x: Float[Array, ""], y: Float[Array, ""]) -> tuple[Array, ...]:
+    """Horner's rule in x + iy, with its derivative: the potential's slopes in x, y, z and its radial part."""
+
+    def next_order(carry: tuple[Array, ...], row: Array) -> tuple[tuple[Array, ...], None]:
+        def advance(real: Array, imaginary: Array, add_real: Array, add_imaginary: Array) -> tuple[Array, Array]:
+            return real * x - imaginary * y + add_real, real * y + imaginary * x + add_imaginary
+
+        slope = advance(carry[6], carry[7], carry[0], carry[1])
+        values = (part for k in (0, 2, 4) for part in advance(carry[k], carry[k + 1], row[k], -row[k + 1]))
+        return (*values, *slope), None
+
+    total, _ = jax.lax.scan(next_order, (jnp.zeros(()),) * 8, sums, reverse=True, unroll=len(sums) <= 13)
+    return total[6], -total[7], total[4], total[2]

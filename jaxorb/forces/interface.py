@@ -1,0 +1,119 @@
+"""What a force is, and what it may ask about."""
+
+import abc
+import enum
+from typing import Self
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxorb.arrays import Numbers, Scalar, Vector, as_float, require_positive
+from jaxorb.environment.epoch import Epoch
+from jaxorb.environment.tables import Span, Surroundings
+from jaxorb.errors import InputError
+
+
+class Spacecraft(eqx.Module):
+    """A satellite as a sphere: mass [kg], areas [m²] and coefficients. Each may carry the axes of a batch of states."""
+
+    mass: Float[Array, "*batch"]
+    drag_area: Float[Array, "*batch"]
+    drag_coefficient: Float[Array, "*batch"]
+    solar_area: Float[Array, "*batch"]
+    reflectivity: Float[Array, "*batch"]
+
+    def __init__(
+        self,
+        mass: Numbers = 100.0,
+        drag_area: Numbers = 1.0,
+        drag_coefficient: Numbers = 2.2,
+        solar_area: Numbers | None = None,
+        reflectivity: Numbers = 1.5,
+    ) -> None:
+        self.mass, self.drag_area, self.drag_coefficient = map(as_float, (mass, drag_area, drag_coefficient))
+        self.solar_area = self.drag_area if solar_area is None else as_float(solar_area)
+        self.reflectivity = as_float(reflectivity)
+
+    def __check_init__(self) -> None:
+        require_positive(self.mass, "mass")
+        for name in ("drag_area", "drag_coefficient", "solar_area", "reflectivity"):
+            require_positive(getattr(self, name), name, or_zero=True)
+
+
+class Context(eqx.Module):
+    """All that a force may depend on, apart from time and state.
+
+    `step` is the length [s] of the fixed step being taken, or zero. A force with an edge that is sharper than a step
+    may smooth it over that time.
+    """
+
+    spacecraft: Spacecraft
+    surroundings: Surroundings | None
+    step: Scalar
+
+    @property
+    def sky(self) -> Surroundings:
+        """The `sun`, `moon`, `spin_axis` and `to_itrf` matrix at this time."""
+        if self.surroundings is None:
+            raise InputError('This force depends on the date. Give Dynamics an epoch, like epoch="2026-05-30T00:00Z".')
+        return self.surroundings
+
+
+class Smoothness(enum.IntEnum):
+    """What the solver may assume about a force when it chooses a step."""
+
+    SMOOTH = 0
+    """It varies no faster than the orbit does, or than its `ripple` says."""
+    EDGED = 1
+    """Smooth but for small, known edges. The step is checked by a second run when a tolerance is given."""
+    UNKNOWN = 2
+    """The step is always checked by a second run."""
+
+
+class Force(eqx.Module):
+    """Subclass this and write `acceleration` for one satellite. Float fields become differentiable parameters."""
+
+    @abc.abstractmethod
+    def acceleration(self, t: Float[Array, ""], position: Vector, velocity: Vector, context: Context) -> Vector:
+        """The acceleration [m/s²] in GCRF, `t` seconds after the epoch."""
+
+    @property
+    def smoothness(self) -> Smoothness:
+        return Smoothness.UNKNOWN
+
+    @property
+    def needs_epoch(self) -> bool:
+        return False
+
+    def prepare(self, epoch: Epoch, span: Span) -> Self:
+        """A copy that holds whatever tables this force needs for the span. `Dynamics` calls it once, on the host."""
+        return self
+
+    def ripple(self, radius: Float[Array, ""]) -> tuple[Float[Array, " wave"], Float[Array, " wave"]]:
+        """The force's fast components at a radius: their sizes [m/s²], and their cycles per revolution."""
+        return jnp.zeros(0), jnp.zeros(0)
+
+
+class Gravity(Force):
+    """The Earth's pull, central term included. `Dynamics` takes exactly one."""
+
+    mu: eqx.AbstractVar[Float[Array, ""]]
+    radius: eqx.AbstractVar[Float[Array, ""]]
+
+    def __check_init__(self) -> None:
+        require_positive(self.mu, "mu")
+        require_positive(self.radius, "radius")
+
+    @property
+    def smoothness(self) -> Smoothness:
+        return Smoothness.SMOOTH
+
+    @property
+    @abc.abstractmethod
+    def zonals(self) -> Float[Array, " degree"]:
+        """J2, J3 and so on, for the analytic theories."""
+
+    @property
+    def j2(self) -> Float[Array, ""]:
+        return jnp.sum(self.zonals[:1])

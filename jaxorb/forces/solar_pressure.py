@@ -1,0 +1,55 @@
+"""Sunlight pushing on a sphere."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxorb.arrays import Scalar, Vector, as_float
+from jaxorb.constants import ASTRONOMICAL_UNIT, ELLIPSOID_RADIUS, SOLAR_PRESSURE, SUN_RADIUS
+from jaxorb.forces.interface import Context, Force, Smoothness
+from jaxorb.forces.shadow import sunlit_fraction
+from jaxorb.geometry.vectors import dot
+
+
+class SolarPressure(Force):
+    """Solar radiation pressure with the Earth's conical shadow. `pressure` [N/m²] holds at one astronomical unit."""
+
+    pressure: Float[Array, ""]
+    earth_radius: Float[Array, ""]
+    sun_radius: Float[Array, ""]
+    shadow: bool = eqx.field(static=True)
+
+    def __init__(
+        self,
+        *,
+        pressure: Scalar = SOLAR_PRESSURE,
+        shadow: bool = True,
+        earth_radius: Scalar = ELLIPSOID_RADIUS,
+        sun_radius: Scalar = SUN_RADIUS,
+    ) -> None:
+        self.pressure, self.earth_radius, self.sun_radius = map(as_float, (pressure, earth_radius, sun_radius))
+        self.shadow = shadow
+
+    @property
+    def smoothness(self) -> Smoothness:
+        return Smoothness.EDGED if self.shadow else Smoothness.SMOOTH
+
+    @property
+    def needs_epoch(self) -> bool:
+        return True
+
+    def acceleration(self, t: Float[Array, ""], position: Vector, velocity: Vector, context: Context) -> Vector:
+        craft = context.spacecraft
+        return self.flux(position, velocity, context) * (craft.reflectivity * craft.solar_area / craft.mass)
+
+    def flux(self, position: Vector, velocity: Vector, context: Context) -> Vector:
+        """The light's momentum flux [N/m²], pointing away from the Sun."""
+        sun, lit = context.sky.sun, jnp.ones(())
+        if self.shadow:
+            lit = sunlit_fraction(
+                position, sun, earth_radius=self.earth_radius, sun_radius=self.sun_radius, travel=velocity * context.step
+            )
+        away = position - sun
+        scale = lit * self.pressure * ASTRONOMICAL_UNIT**2 * jax.lax.rsqrt(dot(away, away)) ** 3
+        return away * jax.lax.optimization_barrier(scale)

@@ -1,0 +1,42 @@
+"""Lengths and angles whose gradients stay finite at zero."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxorb.arrays import Vector
+
+
+def safe_sqrt(square: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
+    """The square root, with value and slope zero where `square` is not positive."""
+    empty = square <= 0
+    return jnp.where(empty, 0.0, jnp.sqrt(jnp.where(empty, 1.0, square)))
+
+
+def safe_norm(vectors: Float[Array, "*batch n"]) -> Float[Array, "*batch"]:
+    """Length along the last axis. Its gradient at the zero vector is zero, so it can price burns that are off."""
+    return safe_sqrt(jnp.sum(vectors**2, axis=-1))
+
+
+def safe_arctan2(y: Float[Array, "*batch"], x: Float[Array, "*batch"], floor: float = 1e-14) -> Float[Array, "*batch"]:
+    """The angle of (x, y), taken as zero where the vector is shorter than `floor` and so has no direction."""
+    empty = x**2 + y**2 < floor**2
+    return jnp.arctan2(jnp.where(empty, 0.0, y), jnp.where(empty, 1.0, x))
+
+
+def wrap_angle(angle: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
+    """The same angle in [-π, π]."""
+    return angle - 2 * jnp.pi * jnp.round(angle / (2 * jnp.pi))
+
+
+def positive_angle(angle: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
+    """The same angle in [0, 2π). One that is negative by rounding alone stays at zero instead of jumping to 2π."""
+    return angle - 2 * jnp.pi * jnp.floor((angle + 1e-12) / (2 * jnp.pi))
+
+
+def unit(vectors: Float[Array, "*batch 3"]) -> Float[Array, "*batch 3"]:
+    return vectors / jnp.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def dot(a: Vector, b: Vector) -> Float[Array, ""]:
+    """Written out because a sum over an axis ends a fused kernel, and these sit in the solver's inner loop."""
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

@@ -1,0 +1,65 @@
+"""What is checked before a flight. Under a JAX transformation, values that cannot be read become a status."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxorb import limits
+from jaxorb.arrays import Numbers, as_float, is_traced
+from jaxorb.constants import DAY
+from jaxorb.errors import InputError
+from jaxorb.propagation.dynamics import Dynamics
+from jaxorb.propagation.flight import Flight, Status
+
+
+def checked_times(dynamics: Dynamics, states: Float[Array, "*batch state"], values: Numbers) -> Float[Array, " time"]:
+    """The output times as an array, once they and the states have been checked."""
+    if not isinstance(dynamics, Dynamics):
+        raise InputError(f"The first argument must be a Dynamics, like Dynamics([ZonalGravity(12)]), not {dynamics!r}.")
+    times = as_float(values)
+    if times.ndim != 1 or not len(times):
+        raise InputError(f"times must be a list of one time or more, like [0, 3600], but its shape is {times.shape}.")
+    if not states.size:
+        raise InputError(f"There is no state to fly: the shape of states is {states.shape}.")
+    count = math.prod(states.shape[:-1]) * len(times)
+    limits.require_at_most(count, limits.OUTPUT_STATES, "States times output times", "Fly the batch in parts.")
+    if not is_traced(times):
+        _check_span(dynamics, np.asarray(times))
+    if not is_traced((states, dynamics.entry_radius)):
+        position = np.asarray(states)[..., :3].reshape(-1, 3)
+        largest = math.sqrt(np.einsum("ij,ij->i", position, position).max())
+        if largest < 0.1 * float(dynamics.entry_radius):
+            raise InputError(
+                f"The position is {largest:g} m from the centre, inside the Earth. Lengths are in metres: did you "
+                f"mean {largest * 1e3:g}?"
+            )
+    return times
+
+
+def _check_span(dynamics: Dynamics, times: np.ndarray) -> None:
+    first, last = times.min(), times.max()
+    if not (math.isfinite(first) and math.isfinite(last)):
+        raise InputError("times must all be finite.")
+    limits.require_at_most(max(-first, last) / DAY, limits.DURATION / DAY, "The duration in days")
+    if dynamics.environment is not None and not is_traced(dynamics.environment.span):
+        earliest, latest = np.asarray(dynamics.environment.span)
+        if first < earliest - 1e-3 or last > latest + 1e-3:
+            raise InputError(
+                f"times run from {first:g} to {last:g} s, but this Dynamics covers {earliest:g} to {latest:g} s. "
+                f"Build it with span={max(-first, last):.10g}."
+            )
+
+
+def guarded(dynamics: Dynamics, times: Float[Array, " time"], fly: Any) -> Flight:
+    """`fly(times)`. If times that could not be checked are not valid, nothing is flown and the status says why."""
+    span = None if dynamics.environment is None else dynamics.environment.span
+    if not is_traced((times, span)):
+        return fly(times)
+    earliest, latest = (-limits.DURATION, limits.DURATION) if span is None else span
+    valid = ((times >= earliest - 1e-3) & (times <= latest + 1e-3)).all()
+    flight = fly(jnp.where(valid, times, 0.0))
+    status = jnp.where(valid, flight.status, Status.OUT_OF_SPAN)
+    return Flight(times, flight.states, status, flight.end_time, flight.reached & valid)

@@ -1,0 +1,63 @@
+"""The one way to fly orbits."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import diffrax
+from jaxtyping import Array, Float
+
+from jaxorb.arrays import Numbers, Scalar, as_float, as_rows, require_positive
+from jaxorb.forces.interface import Smoothness
+from jaxorb.propagation.adaptive import checked_solver
+from jaxorb.propagation.burns import Burns, as_burns, fly_with_burns
+from jaxorb.propagation.checks import checked_times, guarded
+from jaxorb.propagation.dynamics import Dynamics
+from jaxorb.propagation.flight import Flight
+from jaxorb.propagation.solve import solve
+
+DEFAULT_TOLERANCE = 2e-3
+
+
+def propagate(
+    dynamics: Dynamics,
+    states: Numbers,
+    times: Numbers,
+    *,
+    tolerance: Scalar | None = None,
+    solver: diffrax.AbstractSolver | None = None,
+    burns: Burns | Sequence[Any] | None = None,
+) -> Flight:
+    """Fly one state or a batch. The call works as it stands under `jit`, `vmap`, `jacfwd` and `grad`.
+
+    Args:
+        dynamics: The forces and the spacecraft.
+        states: Position [m] and velocity [m/s] in GCRF at t = 0, of shape (..., 6).
+        times: Output times [s], in any order and of either sign.
+        tolerance: The position error allowed, in metres a day. By default it is 2 mm for smooth forces, and eclipses
+            and tabulated air add a few centimetres. A value that you give is held for those too, by flying again
+            with shorter steps.
+        solver: Any diffrax solver, to use in place of the multistep one and its adaptive fallback.
+        burns: Manoeuvres: `Burns`, or a list of (time, delta_v) pairs in GCRF.
+
+    Returns:
+        States of shape (..., T, 6), and a status for each trajectory.
+    """
+    states = as_rows(states, "states")
+    times = checked_times(dynamics, states, times)
+    solver = None if solver is None else checked_solver(solver)
+    verify = dynamics.smoothness >= (Smoothness.UNKNOWN if tolerance is None else Smoothness.EDGED)
+    allowed = checked_tolerance(tolerance)
+
+    def fly(times: Float[Array, " time"]) -> Flight:
+        if burns is None or (isinstance(burns, Sequence) and not burns):
+            return solve(dynamics, states, 0.0, times, allowed, solver, verify)
+        return fly_with_burns(dynamics, states, times, as_burns(burns), as_float(allowed), solver, verify)
+
+    return guarded(dynamics, times, fly)
+
+
+def checked_tolerance(tolerance: Scalar | None) -> Scalar:
+    if tolerance is None:
+        return DEFAULT_TOLERANCE
+    require_positive(tolerance, "tolerance")
+    return tolerance

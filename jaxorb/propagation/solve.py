@@ -1,0 +1,86 @@
+"""From a system and a batch of states to a `Flight`: the differentiable core under every propagation."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array, Float
+
+from jaxorb.arrays import Scalar, is_traced
+from jaxorb.errors import InputError
+from jaxorb.forces.interface import Spacecraft
+from jaxorb.propagation.batching import fly_lanes
+from jaxorb.propagation.flight import Flight
+from jaxorb.propagation.problem import Outcome, Problem, Recipe, leaves_within, split_leaves
+from jaxorb.propagation.sensitivity import perturbed_inputs, state_tangent
+
+
+def solve(
+    system: Any,
+    states: Float[Array, "*batch state"],
+    start: Scalar,
+    times: Float[Array, " time"],
+    tolerance: Scalar,
+    solver: Any,
+    verify: bool,
+) -> Flight:
+    """Fly `states`, which hold at `start`, to `times`. Nothing is checked here but the shapes."""
+    leaves, constants, structure = split_leaves(system)
+    craft = leaves_within(structure, Spacecraft)
+    per_lane = tuple(k in craft and leaf.ndim > 0 for k, leaf in enumerate(leaves))
+    batch = batch_shape(system, states)
+    lanes, width = math.prod(batch), states.shape[-1]
+
+    def flat(x: Any, *tail: int) -> Any:
+        return x if x.shape == (lanes, *tail) else _reshaped(x, (*batch, *tail), (lanes, *tail))
+
+    leaves = tuple(flat(x) if own else x for x, own in zip(leaves, per_lane, strict=True))
+    recipe = Recipe(structure, constants, per_lane, solver, verify)
+    problem = Problem(flat(states, width), _strong(start), times, _strong(tolerance), leaves, recipe)
+    outcome = _differentiable(problem) if is_traced(problem) else fly_lanes(problem)
+    parts = outcome[:4] if len(batch) == 1 else _unflatten(outcome[:4], batch)
+    return Flight(times, *parts)
+
+
+def batch_shape(system: Any, states: Float[Array, "*batch state"]) -> tuple[int, ...]:
+    shapes = {name: jnp.shape(value) for name, value in vars(system.spacecraft).items()}
+    try:
+        return np.broadcast_shapes(states.shape[:-1], *shapes.values())
+    except ValueError:
+        arrays = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise InputError(f"The spacecraft's shapes ({arrays}) do not fit a batch of {states.shape[:-1]}.") from None
+
+
+def _strong(value: Scalar) -> Any:
+    """A float64 scalar, so that a Python number and an array share one compilation."""
+    return jnp.asarray(value, dtype=jnp.float64) if is_traced(value) else np.float64(value)
+
+
+def _reshaped(x: Any, full: tuple[int, ...], shape: tuple[int, ...]) -> Any:
+    module = jnp if is_traced(x) else np  # NumPy does it without a dispatch
+    return module.broadcast_to(module.asarray(x), full).reshape(shape)
+
+
+@jax.jit(static_argnums=1)
+def _unflatten(parts: tuple[Array, ...], batch: tuple[int, ...]) -> tuple[Array, ...]:
+    return tuple(part.reshape((*batch, *part.shape[1:])) for part in parts)
+
+
+@jax.custom_jvp
+def _differentiable(problem: Problem) -> Outcome:
+    return fly_lanes(problem)
+
+
+def _differentiable_jvp(primals: tuple[Problem], tangents: tuple[Problem]) -> tuple[Outcome, Outcome]:
+    problem = primals[0].with_recipe(differentiate=perturbed_inputs(*primals, *tangents) or None)
+    outcome = fly_lanes(problem)
+    change = state_tangent(problem, tangents[0], outcome)
+    outcome = outcome._replace(jacobian=None)
+    still = jax.tree.map(lambda x: SymbolicZero(jax.typeof(x).to_tangent_aval()), outcome)
+    return outcome, still._replace(states=change)
+
+
+_differentiable.defjvp(_differentiable_jvp, symbolic_zeros=True)
