@@ -23,7 +23,9 @@ def gravity(spec, folder):
         return jo.PointMassGravity(mu=spec["mu"])
     constants = {"mu": spec["mu"], "radius": spec["radius"]}
     if spec["model"] == "zonal":
-        return jo.ZonalGravity(j=[spec["J"].get(str(n), 0) for n in range(2, max(map(int, spec["J"])) + 1)], **constants)
+        return jo.ZonalGravity(
+            j=[spec["J"].get(str(n), 0) for n in range(2, max(map(int, spec["J"])) + 1)], **constants
+        )
     file = None if spec["file"] == "EGM2008_70.gfc" else folder / spec["file"]  # that one is built in
     return jo.HarmonicGravity(spec["degree"], spec["order"], file=file, **constants)
 
@@ -112,7 +114,9 @@ def main():
             continue
         error, allowed = position_error(case, states), allowed_error(case, ephemeris)
         failed |= not error <= allowed
-        print(f"{path.stem:40} error {error:9.2g} m, allowed {allowed:6.3g} m  {'ok' if error <= allowed else 'FAILED'}")
+        print(
+            f"{path.stem:40} error {error:9.2g} m, allowed {allowed:6.3g} m  {'ok' if error <= allowed else 'FAILED'}"
+        )
     return int(failed)
 
 

@@ -1,11 +1,20 @@
+from . import models as models
+from .attitude.gravity_gradient import GravityGradient as GravityGradient
+from .attitude.rigid_body import RigidBody as RigidBody
 from .environment.atmosphere import Atmosphere as Atmosphere
 from .environment.atmosphere import Exponential as Exponential
 from .environment.atmosphere import HarrisPriester as HarrisPriester
 from .environment.epoch import Epoch as Epoch
 from .environment.frames import convert_frame as convert_frame
+from .environment.nrlmsise00 import NRLMSISE00 as NRLMSISE00
+from .environment.space_weather import SolarActivity as SolarActivity
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import ComputationError as ComputationError
 from .errors import InputError as InputError
+from .fitting.comparison import compare_models as compare_models
+from .fitting.least_squares import Fit as Fit
+from .fitting.least_squares import fit as fit
+from .fitting.orbit_fit import fit_orbit as fit_orbit
 from .forces.drag import Drag as Drag
 from .forces.harmonic_gravity import HarmonicGravity as HarmonicGravity
 from .forces.interface import Context as Context
@@ -28,10 +37,16 @@ from .geometry.mean_elements import osculating_to_mean as osculating_to_mean
 from .geometry.rtn import from_rtn as from_rtn
 from .geometry.rtn import to_rtn as to_rtn
 from .geometry.vectors import safe_norm as safe_norm
+from .io.ephemeris import Ephemeris as Ephemeris
+from .io.oem import write_oem as write_oem
+from .io.opm import write_opm as write_opm
+from .io.read import read_orbit as read_orbit
 from .propagation.burns import Burns as Burns
 from .propagation.dynamics import Dynamics as Dynamics
 from .propagation.flight import Flight as Flight
 from .propagation.flight import Status as Status
 from .propagation.propagate import propagate as propagate
+from .propagation.six_dof import propagate_six_dof as propagate_six_dof
+from .uncertainty.monte_carlo import monte_carlo as monte_carlo
 
 __version__: str

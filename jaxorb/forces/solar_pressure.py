@@ -48,7 +48,11 @@ class SolarPressure(Force):
         sun, lit = context.sky.sun, jnp.ones(())
         if self.shadow:
             lit = sunlit_fraction(
-                position, sun, earth_radius=self.earth_radius, sun_radius=self.sun_radius, travel=velocity * context.step
+                position,
+                sun,
+                earth_radius=self.earth_radius,
+                sun_radius=self.sun_radius,
+                travel=velocity * context.step,
             )
         away = position - sun
         scale = lit * self.pressure * ASTRONOMICAL_UNIT**2 * jax.lax.rsqrt(dot(away, away)) ** 3

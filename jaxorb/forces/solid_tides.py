@@ -29,5 +29,7 @@ def permanent_tide(tide_system: str) -> float:
     """The part of a field's normalised C20 that `solid_tide` would count a second time."""
     shares = {"tide_free": 0.0, "zero_tide": LOVE_NUMBER, "mean_tide": 1 + LOVE_NUMBER}
     if tide_system not in shares:
-        raise InputError(f"Tides need the field's tide_system, one of {', '.join(shares)}. Add it to the file's header.")
+        raise InputError(
+            f"Tides need the field's tide_system, one of {', '.join(shares)}. Add it to the file's header."
+        )
     return shares[tide_system] * _PERMANENT_C20

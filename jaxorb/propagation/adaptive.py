@@ -66,7 +66,9 @@ def _fly_one(problem: Problem, system: Any, initial: State) -> tuple[Array, Arra
 
 def _health(system: Any, state: State) -> Int[Array, ""]:
     low = jnp.linalg.norm(state[:3]) < system.entry_radius
-    return jnp.where(jnp.isfinite(state).all(), jnp.where(low, Status.REENTRY, Status.OK), Status.NOT_FINITE).astype(int)
+    return jnp.where(jnp.isfinite(state).all(), jnp.where(low, Status.REENTRY, Status.OK), Status.NOT_FINITE).astype(
+        int
+    )
 
 
 def _advance(solver: Any, system: Any, last: _Progress, target: Array, scale: State, relative: Array) -> _Progress:
@@ -90,7 +92,9 @@ def _advance(solver: Any, system: Any, last: _Progress, target: Array, scale: St
     status = _health(system, state)
     status = jnp.where((status == Status.OK) & (t != target), Status.STEP_LIMIT, status)
     entry_time, entry_state = _back_to_entry(system, t, state)
-    t, state = jax.tree.map(lambda a, b: jnp.where(status == Status.REENTRY, a, b), (entry_time, entry_state), (t, state))
+    t, state = jax.tree.map(
+        lambda a, b: jnp.where(status == Status.REENTRY, a, b), (entry_time, entry_state), (t, state)
+    )
     now = _Progress(t, jnp.where(status == Status.NOT_FINITE, last.state, state), solution.controller_state[1], status)
     return jax.tree.map(lambda new, old: jnp.where(target == last.t, old, new), now, last)
 
@@ -132,7 +136,15 @@ class _Resumed(diffrax.AbstractAdaptiveStepSizeController):
         return next_time, (state, self.first_step)
 
     def adapt_step_size(
-        self, t0: Any, t1: Any, y0: Any, y1_candidate: Any, args: Any, y_error: Any, error_order: Any, controller_state: Any
+        self,
+        t0: Any,
+        t1: Any,
+        y0: Any,
+        y1_candidate: Any,
+        args: Any,
+        y_error: Any,
+        error_order: Any,
+        controller_state: Any,
     ) -> Any:
         keep, start, end, jumped, state, result = self.inner.adapt_step_size(
             t0, t1, y0, y1_candidate, args, y_error, error_order, controller_state[0]

@@ -139,7 +139,9 @@ def _vmap_as_lanes(count: int, batched: list[Problem], problem: Problem) -> tupl
         return jnp.broadcast_to(x, (count, lanes, *x.shape[2:])).reshape(count * lanes, *x.shape[2:])
 
     triples = list(zip(problem.leaves, flags.leaves, problem.recipe.per_lane, strict=True))
-    wide = replace(problem, states=merged(problem.states, flags.states, True), leaves=tuple(merged(*t) for t in triples))
+    wide = replace(
+        problem, states=merged(problem.states, flags.states, True), leaves=tuple(merged(*t) for t in triples)
+    )
     outcome = fly_lanes(wide.with_recipe(per_lane=tuple(bool(mapped or own) for _, mapped, own in triples)))
     outcome = jax.tree.map(lambda x: x.reshape(count, lanes, *x.shape[1:]), outcome)
     return outcome, jax.tree.map(lambda _: True, outcome)

@@ -32,7 +32,9 @@ class Burns(eqx.Module):
     durations: Float[Array, "*batch burn"] | None
     frame: str = eqx.field(static=True)
 
-    def __init__(self, times: Numbers, delta_v: Numbers, durations: Numbers | None = None, *, frame: str = "GCRF") -> None:
+    def __init__(
+        self, times: Numbers, delta_v: Numbers, durations: Numbers | None = None, *, frame: str = "GCRF"
+    ) -> None:
         self.times = jnp.atleast_1d(as_float(times))
         self.delta_v = jnp.atleast_2d(as_rows(delta_v, "delta_v", 3))
         self.durations = None if durations is None else as_float(durations) + jnp.zeros_like(self.times)
@@ -40,7 +42,9 @@ class Burns(eqx.Module):
         if self.frame not in ("GCRF", "RTN"):
             raise InputError(f'The frame of burns is "GCRF" or "RTN", not {frame!r}.')
         if self.delta_v.shape[-2] != self.times.shape[-1]:
-            raise InputError(f"There are {self.times.shape[-1]} burn times, but delta_v has shape {self.delta_v.shape}.")
+            raise InputError(
+                f"There are {self.times.shape[-1]} burn times, but delta_v has shape {self.delta_v.shape}."
+            )
         require_positive(self.times, "Each burn's time", or_zero=True)
         require_positive(jnp.abs(self.delta_v), "The size of each burn", or_zero=True)
         if durations is not None:
@@ -92,7 +96,9 @@ def fly_with_burns(
     schedule = jax.tree.map(lambda x: flat(x, 1) if timing else x, (burns.times, burns.durations))
     crafts = jax.tree.map(lambda x: flat(x, 0), dynamics.spacecraft)
     flights = jax.vmap(one, (0, 0, 0, 0 if timing else None))(crafts, flat(states, 1), flat(burns.delta_v, 2), schedule)
-    parts = (x.reshape((*batch, *x.shape[1:])) for x in (flights.states, flights.status, flights.end_time, flights.reached))
+    parts = (
+        x.reshape((*batch, *x.shape[1:])) for x in (flights.states, flights.status, flights.end_time, flights.reached)
+    )
     return Flight(times, *parts)
 
 

@@ -105,7 +105,9 @@ def _checked(given: Sequence[Force]) -> tuple[Force, ...]:
     forces = (given,) if isinstance(given, Force) else tuple(given)
     for force in forces:
         if not isinstance(force, Force):
-            raise InputError(f"{force!r} is not a force. Pass instances, such as ZonalGravity(12) or Drag(Exponential()).")
+            raise InputError(
+                f"{force!r} is not a force. Pass instances, such as ZonalGravity(12) or Drag(Exponential())."
+            )
     count = sum(isinstance(force, Gravity) for force in forces)
     if count != 1:
         raise InputError(

@@ -50,7 +50,9 @@ class Problem:
         merged = (fixed if leaf is None else leaf for leaf, fixed in zip(leaves, self.recipe.constants, strict=True))
         return jax.tree.unflatten(self.recipe.structure, merged)
 
-    def over_lanes(self, function: Callable[..., Any], in_axes: tuple[Any, ...], out_axes: Any = 0) -> Callable[..., Any]:
+    def over_lanes(
+        self, function: Callable[..., Any], in_axes: tuple[Any, ...], out_axes: Any = 0
+    ) -> Callable[..., Any]:
         """Vectorise `function(system, *arguments)`, giving each lane its own system."""
         axes = tuple(0 if own else None for own in self.recipe.per_lane)
         mapped = jax.vmap(lambda leaves, *rest: function(self.system(leaves), *rest), (axes, *in_axes), out_axes)

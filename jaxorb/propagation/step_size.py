@@ -15,8 +15,10 @@ from jaxorb.geometry.vectors import dot
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.stormer import NODES
 
-_DRIFT = 0.35
-_RIPPLE = 1.5e-4
+# Fitted to measured errors, then raised by half.
+_DRIFT = 0.06
+_DRIFT_PER_ECCENTRICITY = 4.8
+_RIPPLE = 2.4e-4
 _MAX_TURN = 0.1  # radians a step; the method is unstable near 0.13
 _MAX_STEP = 3600.0  # far from the Earth the Moon sets the pace
 _MAX_ECCENTRICITY = 0.9
@@ -49,17 +51,14 @@ def longest_step(
     """The step [s] for an error of `tolerance` metres a day."""
     perigee, e = orbit
     rate = jnp.sqrt(dynamics.gravity.mu * (1 + e) / perigee**3)
-    # An error in speed at perigee changes the period, and so shows as this many metres a day along the track.
-    allowed_speed_error = tolerance / (3 * DAY) * ((1 - e) / (1 + e)) ** 2
-
-    passes = jnp.maximum(jnp.maximum(duration, DAY / 4) * rate * (1 - e) ** 1.5, 10.0)
-    drift = _DRIFT * (1 + 400 * e**2 + 30 * e) * perigee * rate * passes
-    turn = jnp.minimum((allowed_speed_error / drift) ** (1 / (NODES + 2)), _MAX_TURN)
-
+    lever = (1 + e) / (1 - e)
+    turned = jnp.maximum(jnp.maximum(duration, DAY / 4) * rate * (1 - e) ** 1.5, 4 * jnp.pi)
+    drift = (_DRIFT + _DRIFT_PER_ECCENTRICITY * e) * lever * perigee * rate * turned
     ripples = (force.ripple(perigee) for force in dynamics.forces)
-    roughness = sum(jnp.sum(sizes * cycles ** (NODES + 1)) for sizes, cycles in ripples)
-    ripple_turn = (allowed_speed_error * rate / (_RIPPLE * roughness)) ** (1 / (NODES + 2))
-    return jnp.minimum(jnp.minimum(turn, ripple_turn) / rate, _MAX_STEP)
+    ripple = _RIPPLE / rate * sum(jnp.sum(sizes * cycles ** (NODES + 1)) for sizes, cycles in ripples)
+    # Both are errors in speed at perigee. They change the period, and so grow along the track.
+    turn = (tolerance / (3 * DAY * lever * (drift + ripple))) ** (1 / (NODES + 2))
+    return jnp.minimum(jnp.minimum(turn, _MAX_TURN) / rate, _MAX_STEP)
 
 
 def rounded_step(step: Float[Array, ""]) -> Float[Array, ""]:

@@ -61,7 +61,15 @@ class UnitSteps(diffrax.AbstractStepSizeController):
         return t0 + 1, None
 
     def adapt_step_size(
-        self, t0: Any, t1: Any, y0: Any, y1_candidate: Any, args: Any, y_error: Any, error_order: Any, controller_state: Any
+        self,
+        t0: Any,
+        t1: Any,
+        y0: Any,
+        y1_candidate: Any,
+        args: Any,
+        y_error: Any,
+        error_order: Any,
+        controller_state: Any,
     ) -> Any:
         return True, t1, t1 + 1, False, None, diffrax.RESULTS.successful
 

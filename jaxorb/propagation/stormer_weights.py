@@ -1,10 +1,10 @@
 """Weights of the summed Störmer method, derived in exact fractions.
 
 Count time s in steps from the newest node, and let a(s) be the polynomial through the stored accelerations. The
-leapfrog sums obey D += a and R += D, so they are an exact double sum of the samples. The true position differs from
+leapfrog sums obey R += D and D += a, so they are an exact double sum of the samples. The true position differs from
 them by a weighted sum of the stored samples alone:
 
-    r(s) = R + s D + A(s) - L(0) - s (L(0) - L(-1))
+    r(s) = R + s D + A(s) - L(0) - s (L(1) - L(0))
 
 Here A is the double integral of a, and L = A - c(d/ds) a is its leapfrog counterpart, with
 c(x) = 1/x² - 1/(4 sinh²(x/2)). See Berry and Healy (2004) for the same method as Gauss-Jackson.
@@ -49,7 +49,7 @@ def _correction(acceleration: Polynomial) -> Polynomial:
 
     corrected = integral.copy()
     corrected[0] -= leapfrog(0)
-    corrected[1] -= leapfrog(0) - leapfrog(-1)
+    corrected[1] -= leapfrog(1) - leapfrog(0)
     return corrected
 
 

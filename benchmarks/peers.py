@@ -1,0 +1,93 @@
+"""The same forces in heyoka, written apart from jaxorb's, and the harness that times both sides."""
+
+import os
+import platform
+import time
+from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
+from pathlib import Path
+
+import heyoka as hy
+import numpy as np
+
+from jaxorb.constants import EARTH_MU, EARTH_RADIUS
+
+POSITION, VELOCITY = hy.make_vars("x", "y", "z"), hy.make_vars("vx", "vy", "vz")
+
+
+def equations(acceleration):
+    return list(zip([*POSITION, *VELOCITY], [*VELOCITY, *acceleration], strict=True))
+
+
+def zonal_acceleration(zonals):
+    """In the form that heyoka runs fastest: one power, then polynomials in z/r."""
+    x, y, z = POSITION
+    inverse = hy.sum([x**2, y**2, z**2]) ** -0.5
+    u, ratio, slopes = z * inverse, EARTH_RADIUS * inverse, [0.0, 1.0]
+    for n in range(1, len(zonals) + 2):
+        slopes.append((2 * n + 1) / n * (u * slopes[n]) - (n + 1) / n * slopes[n - 1])
+    outward = polar = 0.0
+    for n, j in reversed(list(enumerate(zonals, start=2))):
+        outward, polar = (outward + j * slopes[n + 1]) * ratio, (polar + j * slopes[n]) * ratio
+    pull = EARTH_MU * inverse**2
+    outward = pull * inverse * (outward * ratio - 1.0)
+    return [x * outward, y * outward, z * outward - pull * polar * ratio]
+
+
+def cores():
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+
+
+def hardware():
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    return f"{names[0].split(': ')[1] if names else platform.processor()}, {cores()} core(s)"
+
+
+def timed(function):
+    start = time.perf_counter()
+    result = function()
+    return time.perf_counter() - start, result
+
+
+def best_time(function, repeats=5):
+    return min(timed(function)[0] for _ in range(repeats))
+
+
+class Heyoka:
+    """A batch-mode integrator for each core. A `width` of 1 uses the scalar one."""
+
+    def __init__(self, system, tolerance, width, size=6, **options):
+        self.width, self.label = width, f"tol {tolerance:g}, batch {width}"
+        make, shape = (hy.taylor_adaptive, size) if width == 1 else (hy.taylor_adaptive_batch, (size, width))
+        self.compile_time, first = timed(lambda: make(system, np.ones(shape), tol=tolerance, **options))
+        self.start = first.state.copy()  # variational equations start from the identity
+        self.integrators = [first, *(deepcopy(first) for _ in range(cores() - 1))]
+
+    def __call__(self, states, times):
+        groups = states.reshape(-1, self.width, states.shape[-1])
+        results = np.empty((len(groups), self.width, len(times), len(self.start)))
+        grid = times if self.width == 1 else np.repeat(times[:, None], self.width, axis=1)
+
+        def work(core):
+            integrator = self.integrators[core]
+            for k in range(core, len(groups), len(self.integrators)):
+                integrator.state[:] = self.start
+                if self.width == 1:
+                    integrator.time, integrator.state[: groups.shape[-1]] = 0.0, groups[k, 0]
+                    results[k, 0] = integrator.propagate_grid(grid)[-1]
+                else:
+                    integrator.set_time(0.0)
+                    integrator.state[: groups.shape[-1]] = groups[k].T
+                    results[k] = integrator.propagate_grid(grid)[-1].transpose(2, 0, 1)
+
+        if len(groups) == 1 or len(self.integrators) == 1:
+            work(0)
+        else:
+            with ThreadPoolExecutor(len(self.integrators)) as pool:
+                list(pool.map(work, range(len(self.integrators))))
+        return results.reshape(len(states), len(times), -1)
+
+
+def position_error(states, truth):
+    return np.linalg.norm(np.asarray(states)[..., :3] - truth[..., :3], axis=-1).max()
