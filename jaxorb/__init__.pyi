@@ -34,6 +34,8 @@ from .geometry.elements import state_to_elements as state_to_elements
 from .geometry.elements import state_to_equinoctial as state_to_equinoctial
 from .geometry.mean_elements import mean_to_osculating as mean_to_osculating
 from .geometry.mean_elements import osculating_to_mean as osculating_to_mean
+from .geometry.relative_elements import from_relative_elements as from_relative_elements
+from .geometry.relative_elements import to_relative_elements as to_relative_elements
 from .geometry.rtn import from_rtn as from_rtn
 from .geometry.rtn import to_rtn as to_rtn
 from .geometry.vectors import safe_norm as safe_norm
