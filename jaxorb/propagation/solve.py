@@ -10,6 +10,7 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
 from jaxorb.arrays import Scalar, is_traced
+from jaxorb.attitude.rigid_body import Symmetric
 from jaxorb.errors import InputError
 from jaxorb.forces.interface import Spacecraft
 from jaxorb.propagation.batching import fly_lanes
@@ -29,7 +30,7 @@ def solve(
 ) -> Flight:
     """Fly `states`, which hold at `start`, to `times`. Nothing is checked here but the shapes."""
     leaves, constants, structure = split_leaves(system)
-    craft = leaves_within(structure, Spacecraft)
+    craft = leaves_within(structure, (Spacecraft, Symmetric))
     per_lane = tuple(k in craft and leaf.ndim > 0 for k, leaf in enumerate(leaves))
     batch = batch_shape(system, states)
     lanes, width = math.prod(batch), states.shape[-1]

@@ -1,0 +1,19 @@
+"""The torque that turns a body's long axis towards the Earth."""
+
+import jax
+from jaxtyping import Array, Float
+
+from jaxorb.arrays import Vector
+from jaxorb.attitude.loads import BodyContext, Load, State
+from jaxorb.attitude.rigid_body import gyroscopic
+from jaxorb.geometry import quaternions
+from jaxorb.geometry.vectors import dot
+
+
+class GravityGradient(Load):
+    """3μ/r⁵ r × J r, with r in body axes and the μ of the `Dynamics`. J2 would change it by a few parts in 1000."""
+
+    def force_and_torque(self, t: Float[Array, ""], state: State, context: BodyContext) -> tuple[None, Vector]:
+        position = state[:3]
+        strength = 3 * context.gravity.mu * jax.lax.rsqrt(dot(position, position)) ** 5
+        return None, strength * gyroscopic(context.inertia, quaternions.to_body(state[6:10], position))

@@ -1,0 +1,74 @@
+"""A rigid body, and Euler's equations."""
+
+from typing import Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxorb.arrays import Numbers, Vector, as_float, is_traced
+from jaxorb.attitude.inertia_check import check_inertia
+from jaxorb.attitude.plates import Plates
+from jaxorb.errors import InputError
+
+
+class RigidBody(eqx.Module):
+    """How a satellite's mass and surface are laid out. Its total mass is that of the `Spacecraft`.
+
+    Args:
+        inertia: The inertia matrix [kg m²] about the centre of mass, in body axes. Off the diagonal stand the
+            negated products of inertia. It may carry the axes of a batch of states.
+        plates: The surface. With it, drag and sunlight act on the plates; without, on the `Spacecraft`'s sphere.
+    """
+
+    inertia: Float[Array, "*batch 3 3"]
+    plates: Plates | None
+
+    def __init__(self, inertia: Numbers, plates: Plates | None = None) -> None:
+        self.inertia, self.plates = as_float(inertia), plates
+        if self.inertia.shape[-2:] != (3, 3):
+            raise InputError(
+                f"inertia must be a 3 by 3 matrix, but its shape is {self.inertia.shape}. For principal moments, "
+                "pass numpy.diag(moments)."
+            )
+        if not isinstance(plates, Plates | None):
+            raise InputError(f"plates must be Plates, such as Plates.box([0.1, 0.1, 0.3]), not {plates!r}.")
+        if not is_traced(self.inertia):
+            check_inertia(np.asarray(self.inertia))
+
+
+class Symmetric(eqx.Module):
+    """A symmetric matrix as six numbers, so that a batch of them lies along the solver's lanes."""
+
+    xx: Array
+    yy: Array
+    zz: Array
+    xy: Array
+    xz: Array
+    yz: Array
+
+    @classmethod
+    def of(cls, matrix: Float[Array, "*batch 3 3"]) -> Self:
+        places = (0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)
+        return cls(*((matrix[..., i, j] + matrix[..., j, i]) / 2 for i, j in places))
+
+    def inverse(self) -> Self:
+        xx, yy, zz, xy, xz, yz = self.xx, self.yy, self.zz, self.xy, self.xz, self.yz
+        minors = yy * zz - yz**2, xx * zz - xz**2, xx * yy - xy**2, xz * yz - xy * zz, xy * yz - xz * yy
+        determinant = xx * minors[0] + xy * minors[3] + xz * minors[4]
+        return type(self)(*(minor / determinant for minor in (*minors, xy * xz - xx * yz)))
+
+    def __matmul__(self, vector: Vector) -> Vector:
+        rows = (self.xx, self.xy, self.xz), (self.xy, self.yy, self.yz), (self.xz, self.yz, self.zz)
+        return jnp.stack([a * vector[0] + b * vector[1] + c * vector[2] for a, b, c in rows])
+
+
+def gyroscopic(inertia: Symmetric, vector: Vector) -> Vector:
+    """v × J v, which is in both Euler's equations and the gravity gradient."""
+    return jnp.cross(vector, inertia @ vector)
+
+
+def angular_acceleration(inertia: Symmetric, inverse: Symmetric, rate: Vector, torque: Vector) -> Vector:
+    """Euler's equations, in body axes."""
+    return inverse @ (torque - gyroscopic(inertia, rate))
