@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text, lines and numbers."""
 
 import codecs
+import csv
 import math
 import re
 import warnings
@@ -35,7 +36,7 @@ def read_text(path: str | Path, *, max_bytes: int = limits.FILE_BYTES) -> str:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     limits.require_at_most(len(content), max_bytes, f"{path}: the size in bytes")
-    text = re.sub(r"\r+\n|\r", "\n", _decode(content, path)) if b"\r" in content else _decode(content, path)
+    text = _decode(content, path).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     for typeset, plain in _TYPESET.items():
         text = text.replace(typeset, plain)
     if not text.strip():
@@ -77,13 +78,69 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
             yield number, stripped
 
 
+def table_rows(text: str) -> Iterator[tuple[int, list[str]]]:
+    """The cells of each row that holds something, split at tabs, semicolons, bars, commas or else spaces.
+
+    Where commas do not part the cells, one between digits is a decimal mark and becomes a point. Comment lines, which
+    start with # or %, come as one cell.
+    """
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip()]
+    body = [line.strip(" ") for _, line in lines[-20:] if not _is_comment(line)]
+    marks = [mark for mark in "\t;|," if 2 * sum(line.count(mark) >= 2 for line in body) >= len(body)]
+    delimiter = marks[0] if marks else " "
+    for number, line in lines:
+        if _is_comment(line):
+            yield number, [line.strip().rstrip(delimiter).strip('"')]
+            continue
+        try:
+            row = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise LineError(number, f"this row cannot be split into cells: {error}.") from None
+        cells = [cell.strip() for cell in row]
+        if delimiter != "," or '"' in line:
+            cells = [cell.replace(",", ".") if _NUMBER.fullmatch(cell) else cell for cell in cells]
+        if any(cells):
+            yield number, cells
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(("#", "%"))
+
+
+class LineError(InputError):
+    """A fault on one line of a file whose name is not known here. `located` adds it."""
+
+    def __init__(self, line: int, cause: str) -> None:
+        super().__init__(line, cause)
+
+    def __str__(self) -> str:
+        return "line {}: {}".format(*self.args)
+
+
+@contextmanager
+def at_line(line: int) -> Iterator[None]:
+    """Give a line to any `InputError` raised inside that has none."""
+    try:
+        yield
+    except LineError:
+        raise
+    except InputError as error:
+        raise LineError(line, str(error)) from None
+
+
 @contextmanager
 def located(place: object, line: int | None = None) -> Iterator[None]:
     """Put a file, key or line in front of any `InputError` raised inside."""
     try:
         yield
+    except LineError as error:
+        raise InputError(f"{place}, {error}") from None
     except InputError as error:
         raise InputError(f"{place}{'' if line is None else f', line {line}'}: {error}") from None
+
+
+def is_number(word: str) -> bool:
+    return bool(_NUMBER.fullmatch(word))
 
 
 def parse_number(word: str, what: str = "the value", *, decimal_comma: bool = False) -> float:

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from jaxorb.errors import InputError
@@ -9,7 +10,7 @@ from jaxorb.text import quoted
 
 SCALES = ("UTC", "TAI", "TT", "GPS", "UT1", "TDB")
 _ALIASES = {"Z": "UTC", "GMT": "UTC", "UTCG": "UTC", "GPST": "GPS", "TDT": "TT"}
-_MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER".split()
+_MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER".split()  # noqa: SIM905
 _CLOCK = (
     r"(?:(?:T|,? |_)(?P<hour>\d\d?):?(?P<minute>\d\d)(?::?(?P<second>\d\d?(?:[.,]\d*)?))? ?(?P<half>[AP]M)?)?"
     r" ?(?P<scale>[A-Z][A-Z0-9]{0,3})? ?(?P<zone>(?<=[\dA-Z ])[+-]\d\d(?::?[0-5]\d)?)?"
@@ -64,10 +65,22 @@ def parse_date(text: str, *, day_first: bool | None = None) -> Reading:
     return Reading(moment.date(), moment.hour, moment.minute, float((parts["second"] or "0").replace(",", ".")), scale)
 
 
+def day_comes_first(dates: Iterable[str]) -> bool | None:
+    """The order of day and month in a column of dates like 27/7/2010, if any of them shows it."""
+    for date in dates:
+        match = re.match(r"(\d\d?)[-/](\d\d?)[-/]\d{4}", date, re.ASCII)
+        if match and max(int(match[1]), int(match[2])) > 12:
+            return int(match[1]) > 12
+    return None
+
+
 def _day_and_month(left: str, right: str, day_first: bool | None, text: str) -> tuple[str, str]:
     if day_first is None:
         if int(left) != int(right) and max(int(left), int(right)) <= 12:
-            raise InputError(f"{quoted(text)} could be day/month or month/day. Write the year first: 2026-05-30.")
+            raise InputError(
+                f"{quoted(text)} could be day/month or month/day. Write the year first, like 2026-05-30, or for a "
+                "table set the option `day_first`."
+            )
         day_first = int(left) > 12
     return (left, right) if day_first else (right, left)
 

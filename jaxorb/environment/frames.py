@@ -1,17 +1,18 @@
-"""GCRF, EME2000, TEME and ITRF, by the IERS 2010 conventions. This runs on the host, with ERFA."""
+"""GCRF, EME2000, ITRF and the frames of date, by the IERS 2010 conventions. This runs on the host, with ERFA."""
 
 import erfa
 import numpy as np
 from jaxtyping import Float
+from numpy.typing import ArrayLike
 
-from jaxorb.arrays import Numbers
 from jaxorb.constants import EARTH_ROTATION_RATE
 from jaxorb.environment import iers
 from jaxorb.environment.epoch import Epoch, Seconds
 from jaxorb.errors import InputError
 from jaxorb.text import quoted
 
-FRAMES = ("GCRF", "EME2000", "TEME", "ITRF")
+OF_DATE = ("TEME", "TOD", "MOD")
+FRAMES = ("GCRF", "EME2000", "ITRF", *OF_DATE)
 _ALIASES = {"ICRF": "GCRF", "GCRS": "GCRF", "J2000": "EME2000", "ITRS": "ITRF", "ECEF": "ITRF"}
 _REALISATIONS = ("ITRF", "ITR", "IGS", "IGB", "IGC", "SLR", "WGS")  # they agree to centimetres
 
@@ -28,9 +29,9 @@ def frame_name(name: str) -> str:
 
 
 def convert_frame(
-    states: Numbers, epoch: Epoch | str, source: str, target: str = "GCRF", *, times: Numbers = 0.0
+    states: ArrayLike, epoch: Epoch | str, source: str, target: str = "GCRF", *, times: ArrayLike = 0.0
 ) -> Float[np.ndarray, "*batch 6"]:
-    """Express states (..., 6), or positions (..., 3), in another of GCRF, EME2000, TEME and ITRF.
+    """Express states (..., 6), or positions (..., 3), in another of GCRF, EME2000, ITRF, TEME, TOD and MOD.
 
     `times` are seconds from `epoch`, and broadcast against the batch. ITRF velocities are relative to the Earth.
     """
@@ -51,6 +52,8 @@ def state_transform(frame: str, epoch: Epoch, seconds: Seconds) -> Float[np.ndar
     matrix = np.zeros((*seconds.shape, 6, 6))
     if frame in ("GCRF", "EME2000"):
         rotation = np.eye(3) if frame == "GCRF" else erfa.bp06(erfa.DJ00, 0.0)[0]
+    elif frame in ("TOD", "MOD"):
+        rotation = (erfa.pnm06a if frame == "TOD" else erfa.pmat06)(*epoch.julian_date("TT", seconds))
     else:
         celestial, angle, polar = earth_rotation(epoch, seconds)
         if frame == "TEME":

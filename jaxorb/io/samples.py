@@ -1,0 +1,113 @@
+"""Rows of a file on their way to GCRF, with the checks that every format needs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from jaxorb.constants import EARTH_MU
+from jaxorb.environment.epoch import Epoch
+from jaxorb.environment.frames import convert_frame
+from jaxorb.errors import InputError
+from jaxorb.io.ephemeris import Ephemeris
+from jaxorb.io.interpolation import States, Times, differentiate
+from jaxorb.text import LineError, quoted
+
+_LOWEST, _HIGHEST = 6.3e6, 3e9  # metres from the centre: under the poles, and twice as far as the Earth can hold on
+_FASTEST = 1e5
+_FEWEST_POSITIONS = 5
+_WIDEST_TURN = 0.8  # radians between positions, past which their differences say little about the velocity
+
+
+@dataclass
+class Samples:
+    """One segment in the file's own frame, in SI. `frame_epoch` freezes a frame that would otherwise be of date."""
+
+    frame: str
+    frame_epoch: Epoch | None = None
+    lines: list[int] = field(default_factory=list)
+    epochs: list[Epoch] = field(default_factory=list)
+    rows: list[Sequence[float]] = field(default_factory=list)
+
+    def add(self, line: int, epoch: Epoch, row: Sequence[float]) -> None:
+        """Take a position, or a position and a velocity. An exact repeat of the last row is dropped."""
+        if self.epochs and not self.epochs[-1] < epoch:
+            if (epoch, row) == (self.epochs[-1], self.rows[-1]):
+                return
+            earlier = f"{self.epochs[-1]} on line {self.lines[-1]}"
+            raise LineError(line, f"the epochs must rise, but {epoch} does not come after {earlier}.")
+        self.lines.append(line)
+        self.epochs.append(epoch)
+        self.rows.append(row)
+
+    def in_gcrf(self, epoch: Epoch) -> tuple[Times, States]:
+        times = np.array([sample - epoch for sample in self.epochs])
+        for index in np.flatnonzero(np.diff(times) < 1e-6)[:1]:
+            raise LineError(self.lines[index + 1], "this epoch is less than a microsecond after the one before.")
+        width = min(map(len, self.rows))
+        rows = np.array([row[:width] for row in self.rows])
+        self._check_sizes(rows)
+        if self.frame_epoch is None:
+            rows = convert_frame(rows, epoch, self.frame, times=times)
+        else:
+            rows = convert_frame(rows, self.frame_epoch, self.frame)
+        radii = np.linalg.norm(rows[:, :3], axis=1)
+        turns = np.diff(times) * np.sqrt(EARTH_MU / np.minimum(radii[1:], radii[:-1]) ** 3)
+        if width == 6:
+            self._check_velocities(times, rows, turns < _WIDEST_TURN)
+            return times, rows
+        if len(rows) < _FEWEST_POSITIONS or np.median(turns) > _WIDEST_TURN:
+            need = f"at least {_FEWEST_POSITIONS} positions, and 8 to a revolution"
+            raise LineError(self.lines[0], f"there are no velocities, and working them out needs {need}.")
+        return times, np.hstack([rows, differentiate(times, rows)])
+
+    def _check_sizes(self, rows: np.ndarray) -> None:
+        radii, speeds = np.hypot.reduce(rows[:, :3], axis=1), np.hypot.reduce(rows[:, 3:], axis=1, initial=0.0)
+        for index in np.flatnonzero(~((radii > _LOWEST) & (radii < _HIGHEST)))[:1]:
+            where = "inside the Earth" if radii[index] <= _LOWEST else "too far out to orbit the Earth"
+            size = f"{radii[index] / 1e3:.6g} km from the centre"
+            raise LineError(self.lines[index], f"the position is {size}, which is {where}. Check the units.")
+        for index in np.flatnonzero(speeds > _FASTEST + 1e-4 * radii)[:1]:  # the second term is the Earth's turning
+            raise LineError(self.lines[index], f"the speed is {speeds[index] / 1e3:.6g} km/s. Check the units.")
+
+    def _check_velocities(self, times: Times, states: States, close: np.ndarray) -> None:
+        """Velocities in the wrong unit, or inertial ones beside Earth-fixed positions, do not fit the positions."""
+        moved = np.diff(states[:, :3], axis=0)[close]
+        stated = ((states[1:, 3:] + states[:-1, 3:]) / 2 * np.diff(times)[:, None])[close]
+        distances = np.linalg.norm(moved, axis=1)
+        curvature = (distances / np.linalg.norm(states[1:, :3][close], axis=1)) ** 2 / 4
+        wrong = np.linalg.norm(stated - moved, axis=1) > (0.005 + curvature) * distances + 10.0
+        if wrong.size and wrong.mean() > 0.5:
+            first = wrong.argmax()
+            raise LineError(
+                self.lines[np.flatnonzero(close)[first]],
+                f"the velocities do not fit the positions: they cover {np.linalg.norm(stated[first]):.6g} m to the "
+                f"next sample, which lies {distances[first]:.6g} m away. Check their unit and frame, and the times.",
+            )
+
+
+def assemble(name: str, segments: Sequence[Samples], **details: Any) -> Ephemeris:
+    """Join segments that follow one another. `details` are further fields of the `Ephemeris`."""
+    segments = [segment for segment in segments if segment.rows]
+    if not segments:
+        raise InputError(f"it holds no state of {quoted(name)}.")
+    for before, after in pairwise(segments):
+        if after.epochs[0] < before.epochs[-1]:
+            overlap = f"starts at {after.epochs[0]}, before the last one ends at {before.epochs[-1]}"
+            raise LineError(after.lines[0], f"this segment {overlap}.")
+    epoch = segments[0].epochs[0]
+    times, states = zip(*(segment.in_gcrf(epoch) for segment in segments), strict=True)
+    starts = np.cumsum([0, *map(len, times[:-1])])
+    return Ephemeris(name, epoch, np.concatenate(times), np.vstack(states), segments=tuple(starts.tolist()), **details)
+
+
+def require_whole_ending(text: str, line: int, column: Sequence[str]) -> None:
+    """Refuse a file that stops inside its last number, which then has fewer digits than its like in `column`."""
+    *others, last = (len(word.strip().replace(",", ".").partition(".")[2]) for word in column)
+    at_the_end = text.endswith(column[-1]) and text.count("\n") + 1 == line
+    if at_the_end and len(others) >= 2 and len(set(others)) == 1 and last < others[0]:
+        raise LineError(
+            line, f"the file seems cut short inside the number {quoted(column[-1])}. If it is whole, end the line."
+        )
