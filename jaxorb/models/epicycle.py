@@ -1,5 +1,6 @@
 """The epicycle model of a near-circular orbit in a zonal field."""
 
+from functools import partial
 from typing import ClassVar
 
 import equinox as eqx
@@ -116,11 +117,8 @@ class Epicycle(AbsoluteModel):
 
         def improve(_: int, elements: Elements) -> Elements:
             field, phase = series(self.gravity, a, elements[3]), elements[5]
-            own, slope = jax.jvp(
-                lambda phase: field.coordinates(elements, phase, self.level, self.long_period),
-                (phase,),
-                (jnp.ones(()),),
-            )
+            at_phase = partial(field.coordinates, elements, level=self.level, long_period=self.long_period)
+            own, slope = jax.jvp(at_phase, (phase,), (jnp.ones(()),))
             inward, forward = (own[0] - r) / a, (climb - slope[0]) / a
             d_xi = inward * jnp.cos(phase) + forward * jnp.sin(phase)
             d_eta = inward * jnp.sin(phase) - forward * jnp.cos(phase)
@@ -153,9 +151,7 @@ def zonal_part(gravity: Gravity | None) -> ZonalGravity:
     zonals = gravity.zonals
     if not is_traced(zonals) and np.asarray(zonals)[1::2].any() and np.asarray(zonals)[0] == 0:
         raise InputError("The epicycle theory needs J2 beside odd zonals, to turn the perigee. Use Numerical.")
-    return (
-        gravity if isinstance(gravity, ZonalGravity) else ZonalGravity(j=zonals, mu=gravity.mu, radius=gravity.radius)
-    )
+    return ZonalGravity(j=zonals, mu=gravity.mu, radius=gravity.radius)
 
 
 def _energy_radius(state: State, gravity: ZonalGravity) -> Float[Array, ""]:

@@ -69,12 +69,20 @@ def _formation(orbit: Epicycle, chief_state: State, values: list[Array]) -> Floa
 
 
 def _keeping_pace(orbit: Epicycle, chief: Elements, deputy: Elements) -> Elements:
-    """The deputy's elements, with the a that gives it the chief's n (1 + κ + θ cos I), for their mean I."""
+    """The deputy's elements, with the a that gives it the chief's n (1 + κ + θ cos I), for their mean I.
+
+    Its η makes up for the difference in frozen eccentricity, which is large near the critical inclination.
+    """
     cosine = jnp.cos((chief[3] + deputy[3]) / 2)
 
-    def pace(elements: Elements) -> Array:
+    def pace_and_frozen(elements: Elements) -> tuple[Array, Array]:
         rates = series(orbit.gravity, elements[0], elements[3]).rates(elements[1:3] @ elements[1:3], orbit.level)
-        return (1 + rates.kappa + rates.theta * cosine) / elements[0] ** 1.5
+        return (1 + rates.kappa + rates.theta * cosine) / elements[0] ** 1.5, rates.chi
 
-    wanted = pace(chief)
-    return jax.lax.fori_loop(0, 3, lambda _, own: own.at[0].multiply((pace(own) / wanted) ** (2 / 3)), deputy)
+    chief_pace, chief_frozen = pace_and_frozen(chief)
+
+    def improve(_: int, own: Elements) -> Elements:
+        pace, frozen = pace_and_frozen(own)
+        return own.at[0].multiply((pace / chief_pace) ** (2 / 3)).at[2].set(deputy[2] + frozen - chief_frozen)
+
+    return jax.lax.fori_loop(0, 4, improve, deputy)

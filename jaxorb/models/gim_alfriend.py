@@ -69,9 +69,8 @@ class GimAlfriend(LinearModel):
         e_squared, i = 1 - momentum @ momentum / (self.mu * a), orbit_plane(mean)[0]
         node, perigee, anomaly = secular_rates(a, e_squared, i, mu=self.mu, j2=self.j2, radius=self.radius)
         vectors = kepler_states(mean, times * anomaly / mean_motion(a, self.mu), self.mu).reshape(-1, 2, 3)
-        return _turned(_turned(vectors, orbit_normal(mean), perigee * times), jnp.eye(3)[2], node * times).reshape(
-            -1, 6
-        )
+        vectors = _turned(vectors, orbit_normal(mean), perigee * times)
+        return _turned(vectors, jnp.eye(3)[2], node * times).reshape(-1, 6)
 
     def _short_period(self, mean: State) -> State:
         slope = jax.grad(lambda state: self._generator(state))(mean)

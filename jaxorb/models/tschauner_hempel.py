@@ -86,11 +86,12 @@ def free_motion(scaled: State, start: Station, later: Station) -> States:
     even = (x0 - 2 * drift) / start.rho
     odd = (x_slope0 + start.e_sin * (even + 3 * drift / start.rho)) / start.rho
 
-    sine, cosine, rho, e_sin, integral = jnp.sin(later.angle), jnp.cos(later.angle), later.rho, later.e_sin, later[1]
+    angle, integral, e_cos, e_sin, _, _ = later
+    sine, cosine, rho = jnp.sin(angle), jnp.cos(angle), later.rho
     wave, wave_slope = odd * sine + even * cosine, odd * cosine - even * sine
     x = rho * wave + drift * (2 - 3 * rho * e_sin * integral)
     y = y0 + (1 + rho) * wave_slope - (1 + start.rho) * odd - 3 * drift * rho**2 * integral
-    x_slope = rho * wave_slope - e_sin * wave - 3 * drift * ((rho * later.e_cos - e_sin**2) * integral + e_sin / rho)
+    x_slope = rho * wave_slope - e_sin * wave - 3 * drift * ((rho * e_cos - e_sin**2) * integral + e_sin / rho)
     y_slope = scaled[4] - 2 * (x - x0)
     z, z_slope = z0 * cosine + z_slope0 * sine, z_slope0 * cosine - z0 * sine
     return jnp.stack([x, y, z, x_slope, y_slope, z_slope], axis=-1)
