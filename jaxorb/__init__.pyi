@@ -1,5 +1,16 @@
 from . import models as models
 from .attitude.gravity_gradient import GravityGradient as GravityGradient
+from .attitude.loads import BodyThrust as BodyThrust
+from .attitude.loads import Load as Load
+from .attitude.pd_control import PDControl as PDControl
+from .attitude.plates import Plates as Plates
+from .attitude.pointing import InertialPointing as InertialPointing
+from .attitude.pointing import NadirPointing as NadirPointing
+from .attitude.pointing import Pointing as Pointing
+from .attitude.pointing import ScheduledTurn as ScheduledTurn
+from .attitude.pointing import SunPointing as SunPointing
+from .attitude.pointing import TargetPointing as TargetPointing
+from .attitude.relative import relative_attitude as relative_attitude
 from .attitude.rigid_body import RigidBody as RigidBody
 from .environment.atmosphere import Atmosphere as Atmosphere
 from .environment.atmosphere import Exponential as Exponential
@@ -14,13 +25,17 @@ from .errors import InputError as InputError
 from .fitting.comparison import compare_models as compare_models
 from .fitting.least_squares import Fit as Fit
 from .fitting.least_squares import fit as fit
+from .fitting.orbit_fit import OrbitFit as OrbitFit
 from .fitting.orbit_fit import fit_orbit as fit_orbit
+from .fitting.orbit_pair import RelativeOrbit as RelativeOrbit
+from .fitting.orbit_pair import relative_orbit as relative_orbit
 from .forces.drag import Drag as Drag
 from .forces.harmonic_gravity import HarmonicGravity as HarmonicGravity
 from .forces.interface import Context as Context
 from .forces.interface import Force as Force
 from .forces.interface import Smoothness as Smoothness
 from .forces.interface import Spacecraft as Spacecraft
+from .forces.real_earth import real_forces as real_forces
 from .forces.solar_pressure import SolarPressure as SolarPressure
 from .forces.third_body import ThirdBody as ThirdBody
 from .forces.zonal_gravity import PointMassGravity as PointMassGravity
@@ -47,8 +62,18 @@ from .propagation.burns import Burns as Burns
 from .propagation.dynamics import Dynamics as Dynamics
 from .propagation.flight import Flight as Flight
 from .propagation.flight import Status as Status
+from .propagation.prescribed_attitude import with_attitude as with_attitude
 from .propagation.propagate import propagate as propagate
 from .propagation.six_dof import propagate_six_dof as propagate_six_dof
+from .propagation.torque_history import torque_history as torque_history
+from .uncertainty.collision import collision_probability as collision_probability
+from .uncertainty.dispersions import ParameterDispersion as ParameterDispersion
+from .uncertainty.dispersions import StateDispersion as StateDispersion
+from .uncertainty.missions import FreeFlight as FreeFlight
+from .uncertainty.missions import Mission as Mission
 from .uncertainty.monte_carlo import monte_carlo as monte_carlo
+from .uncertainty.result import MonteCarloResult as MonteCarloResult
+from .uncertainty.six_dof_flight import AttitudeDispersion as AttitudeDispersion
+from .uncertainty.six_dof_flight import SixDofFlight as SixDofFlight
 
 __version__: str

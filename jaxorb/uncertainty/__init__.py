@@ -1,0 +1,1 @@
+"""Monte Carlo, linear covariance and collision risk."""

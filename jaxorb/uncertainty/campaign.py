@@ -1,0 +1,99 @@
+"""The loop over chunks: resume, fly, add and save."""
+
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing, suppress
+from typing import Any, TypeAlias
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxorb.errors import ComputationError, InputError
+from jaxorb.uncertainty.checkpoint import Checkpoint
+from jaxorb.uncertainty.cluster import on_cluster
+from jaxorb.uncertainty.devices import find_devices, on_devices
+from jaxorb.uncertainty.events import Event
+from jaxorb.uncertainty.experiment import Chunk, Experiment, Flown
+from jaxorb.uncertainty.fingerprint import fingerprint, program_of
+from jaxorb.uncertainty.reduction import Bins
+from jaxorb.uncertainty.totals import Totals
+
+Progress: TypeAlias = Callable[[int, int], None]
+
+_AGREEMENT = 0.01  # of a metric's spread: another kind of device rounds differently, and that must pass
+
+
+def study_name(experiment: Experiment, events: Sequence[Event], *more: Any) -> str:
+    metric = None
+    if experiment.metric is not None:
+        flight = eqx.filter_eval_shape(experiment.mission.fly, jax.random.key(0))
+        metric = program_of(experiment.metric, flight)
+    settings = (experiment.draws, experiment.samples, experiment.chunk_size, events, *more)
+    return fingerprint(experiment.mission, experiment.errors, metric, settings)
+
+
+def run_campaign(
+    experiment: Experiment,
+    pilot: Flown,
+    events: Sequence[Event],
+    store: Checkpoint | None,
+    device: str | Sequence[Any] | None,
+    client: Any,
+    progress: Progress | None,
+) -> Totals:
+    """Fly what `store` does not hold. `pilot` is the first chunk, whose values also place the histograms' bins."""
+    totals = None if store is None else store.load_totals()
+    lost: list[int] = []
+    if store is None or totals is None:
+        bins = {name: Bins.around(np.asarray(values)[pilot.good]) for name, values in pilot.metrics.items()}
+        totals = Totals(bins, np.zeros(len(events), dtype=np.int64))
+    else:
+        _check_agreement(store, totals, pilot)
+        lost = [first for first in range(0, totals.done, experiment.chunk_size) if store.load_rows(first) is None]
+
+    def chunks(bins: dict[str, Bins], firsts: list[int]) -> Generator[Chunk, None, None]:
+        if firsts[:1] == [0]:
+            yield experiment.reduced(firsts.pop(0), pilot, bins)
+        if firsts and client is None:
+            yield from on_devices(find_devices(device), experiment, bins, firsts)
+        elif firsts:
+            yield from on_cluster(client, device if isinstance(device, str) else None, experiment, bins, firsts)
+
+    report = progress or (lambda done, samples: None)
+    report(totals.done, experiment.samples)
+    try:
+        wanted = [*lost, *range(totals.done, experiment.samples, experiment.chunk_size)]
+        with closing(chunks(totals.bins, wanted)) as stream:
+            for chunk in stream:
+                if store is not None:
+                    store.save_rows(chunk.first, chunk.rows)
+                if chunk.first == totals.done:
+                    totals = totals.added(chunk, events)
+                    if store is not None:
+                        store.save_totals(totals, now=totals.done == experiment.samples)
+                    report(totals.done, experiment.samples)
+    finally:
+        if store is not None:
+            with suppress(ComputationError):  # the error that ended the loop matters more
+                store.save_totals(totals, now=True)
+    if not totals.good:
+        raise ComputationError(
+            f"All {totals.done:,} samples failed. Fly the mission once without errors to see why, and check the units "
+            "of the dispersions."
+        )
+    return totals
+
+
+def _check_agreement(store: Checkpoint, totals: Totals, pilot: Flown) -> None:
+    """A study's name covers its numbers, but not the code of a force or a mission. The first chunk tests that."""
+    same = set(totals.bins) == set(pilot.metrics)
+    for name, values in pilot.metrics.items() if same else ():
+        now, stored = Bins.around(np.asarray(values)[pilot.good]), totals.bins[name]
+        same &= now.centre.shape == stored.centre.shape and all(
+            np.mean(np.abs(new - old) <= _AGREEMENT * stored.width) > 0.5 for new, old in zip(now, stored, strict=True)
+        )
+    if not same:
+        raise InputError(
+            f"The samples in {store.folder} came from the same numbers but from different code: the first ones no "
+            "longer give the same results. Delete that folder, or choose another checkpoint."
+        )

@@ -1,0 +1,84 @@
+"""The probability that two satellites of a formation collide, however often and slowly they pass."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import jax
+from scipy.special import ndtri
+
+from jaxorb.arrays import require_positive
+from jaxorb.errors import AccuracyWarning, InputError
+from jaxorb.uncertainty.campaign import Progress, run_campaign, study_name
+from jaxorb.uncertainty.checkpoint import Checkpoint
+from jaxorb.uncertainty.devices import find_devices, placed
+from jaxorb.uncertainty.dispersions import Dispersion
+from jaxorb.uncertainty.events import CONFIDENCE, Event, Probability
+from jaxorb.uncertainty.experiment import Experiment
+from jaxorb.uncertainty.importance import HEAVIEST, collision_proposal
+from jaxorb.uncertainty.linear import LinearModel
+from jaxorb.uncertainty.missions import Mission
+from jaxorb.uncertainty.totals import Totals
+
+_FEWEST_HITS = 30  # of equal weight, for the normal approximation
+
+
+def collision_probability(
+    mission: Mission,
+    dispersions: Dispersion | Sequence[Dispersion],
+    samples: int,
+    *,
+    distance: float,
+    importance: bool = True,
+    seed: int = 0,
+    sampler: str = "random",
+    checkpoint: str | Path | None = None,
+    device: str | Sequence[Any] | None = None,
+    client: Any = None,
+    chunk_size: int | None = None,
+    progress: Progress | None = None,
+) -> Probability:
+    """The probability that any two satellites come within `distance` [m] at any time, between output times too.
+
+    With `importance`, the linear model steers the samples towards every likely encounter, and they are weighted to
+    undo that. Some 10⁴ samples then resolve a probability of 10⁻⁶ or far less. Plain sampling needs about 100/p
+    samples, and also serves maintenance, which has no linear model. The other arguments are those of `monte_carlo`.
+    """
+    require_positive(distance, "The collision distance")
+    experiment = Experiment.of(mission, dispersions, samples, seed, sampler, None, chunk_size)
+    if len(mission.states) < 2 or len(mission.times) < 2:
+        raise InputError("A collision needs two satellites or more, and two output times or more.")
+    if importance and not (mission.differentiable and experiment.errors.size):
+        raise InputError("Importance sampling needs a linear model, which this mission lacks. Pass importance=False.")
+    events, home = [Event("closest_approach", "<", float(distance))], find_devices(None if client else device)[0]
+    store = None if checkpoint is None else Checkpoint(checkpoint, study_name(experiment, events, bool(importance)))
+
+    with jax.default_device(home):
+        experiment = placed(experiment, home).with_nominal()
+        if importance:
+            model = LinearModel(experiment.mission, experiment.errors)
+            proposal = collision_proposal(model, experiment.nominal_tracks()["relative"], distance)
+            experiment = placed(replace(experiment, proposal=proposal), home)
+        totals = run_campaign(experiment, experiment.fly_chunk(0), events, store, device, client, progress)
+    counted = Probability.counted(int(totals.hits[0]), samples, samples - totals.good)
+    return _weighted(counted, totals) if importance else counted
+
+
+def _weighted(counted: Probability, totals: Totals) -> Probability:
+    sums, count = totals.sums["weighted_hit"], totals.good
+    value = float(sums["mean"])
+    error = math.sqrt(sums["squares"] / max(count - 1, 1) / count)
+    if value**2 <= _FEWEST_HITS * error**2:
+        warnings.warn(
+            f"Too few samples carry the collision probability ({counted.hits:,} of {counted.samples:,} collided), so "
+            "its interval is only a bound. Fly more samples, or accept that the risk is too remote to resolve.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+        return replace(counted, value=min(value, 1.0), low=0.0, high=min(HEAVIEST * counted.high, 1.0))
+    margin, share = float(ndtri((1 + CONFIDENCE) / 2)) * error, count / counted.samples
+    low, high = (value - margin) * share, (value + margin) * share + HEAVIEST * (1 - share)
+    return replace(counted, value=min(value, 1.0), low=min(low, 1.0), high=min(high, 1.0))
