@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -49,7 +50,8 @@ def _chunk_size(problem: Problem) -> int:
 
 def _first_try(problem: Problem) -> Outcome:
     if problem.recipe.solver is None:
-        return with_jacobian(fly_multistep, problem)
+        # A system that is more than an orbit brings its own way to fly many lanes.
+        return with_jacobian(getattr(problem.system(problem.leaves), "first_try", fly_multistep), problem)
     (lanes, width), count = problem.states.shape, len(problem.times)
     jacobian = jnp.zeros((lanes, column_count(problem), count, width)) if problem.recipe.differentiate else None
     empty = jnp.zeros((lanes, count, width)), jnp.full(lanes, PENDING), jnp.zeros(lanes)
@@ -126,7 +128,11 @@ def _vmap_as_lanes(count: int, batched: list[Problem], problem: Problem) -> tupl
     """A `vmap` axis becomes more lanes, so it is as fast as a batch. Times that differ cannot share steps."""
     (flags,) = batched
     if flags.start or flags.times or flags.tolerance:
-        outcome = jax.vmap(_fly_in_chunks, (jax.tree.map(lambda flag: 0 if flag else None, flags),))(problem)
+        mapped, shared = eqx.partition(problem, flags)
+        if on_cpu():  # one by one is faster there than loops whose every lane has its own counter
+            outcome = jax.lax.map(lambda own: _fly_traced(eqx.combine(own, shared)), mapped)
+        else:
+            outcome = jax.vmap(lambda own: _fly_in_chunks(eqx.combine(own, shared)))(mapped)
         return outcome, jax.tree.map(lambda _: True, outcome)
 
     lanes = problem.states.shape[-2]

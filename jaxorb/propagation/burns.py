@@ -1,14 +1,15 @@
 """Manoeuvres. A burn breaks a multistep history, so the flight is cut at each one and started again."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxorb.arrays import Numbers, Vector, as_float, as_rows, require_positive
+from jaxorb.arrays import Numbers, Scalar, Vector, as_float, as_rows, require_positive
+from jaxorb.constants import DAY
 from jaxorb.errors import InputError
 from jaxorb.forces.interface import Context, Force, Smoothness
 from jaxorb.geometry.rtn import rotate, rtn_axes
@@ -77,48 +78,70 @@ def _to_inertial(vector: Vector, state: Float[Array, "6"], frame: str) -> Vector
     return vector if frame == "GCRF" else rotate(rtn_axes(state).T, vector)
 
 
+class Settings(NamedTuple):
+    """The last arguments of `solve`."""
+
+    tolerance: Float[Array, ""]
+    solver: Any
+    verify: bool
+
+
+Schedule = tuple[Float[Array, " burn"], Float[Array, "burn 3"], Float[Array, " burn"] | None]
+
+
+def leg_settings(tolerance: Scalar, times: Float[Array, " time"], solver: Any, verify: bool) -> Settings:
+    """Each leg is short, but its error grows for the rest of the flight, so it gets a share of the tolerance."""
+    return Settings(tolerance / jnp.maximum(4 * jnp.max(jnp.abs(times)) / DAY, 1.0), solver, verify)
+
+
+def each_satellite(fly: Callable[..., Any], dynamics: Dynamics, *arguments: Array) -> Any:
+    """`fly(dynamics, *arguments)` along the arguments' first axis, each with its own spacecraft."""
+    crafts = jax.tree.map(lambda x: jnp.broadcast_to(x, len(arguments[0])), dynamics.spacecraft)
+    return jax.vmap(lambda craft, *own: fly(eqx.tree_at(lambda d: d.spacecraft, dynamics, craft), *own))(
+        crafts, *arguments
+    )
+
+
 @eqx.filter_jit
-def fly_with_burns(
-    dynamics: Dynamics, states: Array, times: Array, burns: Burns, tolerance: Array, solver: Any, verify: bool
-) -> Flight:
-    timing = () if burns.durations is None else burns.durations.shape[:-1]
-    timing = jnp.broadcast_shapes(timing, burns.times.shape[:-1])
-    batch = jnp.broadcast_shapes(batch_shape(dynamics, states), burns.delta_v.shape[:-2], timing)
+def fly_with_burns(dynamics: Dynamics, states: Array, times: Array, burns: Burns, settings: Settings) -> Flight:
+    timing = jnp.broadcast_shapes(burns.times.shape, jnp.shape(0 if burns.durations is None else burns.durations))[:-1]
+    try:
+        batch = jnp.broadcast_shapes(batch_shape(dynamics, states), burns.delta_v.shape[:-2], timing)
+    except ValueError:
+        raise InputError(f"Burns of shape {burns.delta_v.shape} do not fit states of shape {states.shape}.") from None
 
     def flat(x: Array, tail: int) -> Array:
         return jnp.broadcast_to(x, (*batch, *x.shape[x.ndim - tail :])).reshape(-1, *x.shape[x.ndim - tail :])
 
-    def one(craft: Any, state: Array, delta_v: Array, schedule: tuple[Array, Array | None]) -> Flight:
-        own = eqx.tree_at(lambda d: d.spacecraft, dynamics, craft)
-        return _fly_one(own, state, times, delta_v, *schedule, burns.frame, (tolerance, solver, verify))
+    def fly(own: Dynamics, state: Array, delta_v: Array, own_timing: Any) -> Flight:
+        starts, durations = own_timing or (burns.times, burns.durations)
+        return fly_legs(own, state, jnp.zeros(()), times, (starts, delta_v, durations), burns.frame, settings)[0]
 
     # Burn times that all share stay out of the vmap, so that the lanes can share their steps too.
-    schedule = jax.tree.map(lambda x: flat(x, 1) if timing else x, (burns.times, burns.durations))
-    crafts = jax.tree.map(lambda x: flat(x, 0), dynamics.spacecraft)
-    flights = jax.vmap(one, (0, 0, 0, 0 if timing else None))(crafts, flat(states, 1), flat(burns.delta_v, 2), schedule)
-    parts = (
-        x.reshape((*batch, *x.shape[1:])) for x in (flights.states, flights.status, flights.end_time, flights.reached)
-    )
-    return Flight(times, *parts)
+    own_timing = jax.tree.map(lambda x: flat(x, 1), (burns.times, burns.durations)) if timing else None
+    lanes = eqx.tree_at(lambda d: d.spacecraft, dynamics, jax.tree.map(lambda x: flat(x, 0), dynamics.spacecraft))
+    flights = each_satellite(fly, lanes, flat(states, 1), flat(burns.delta_v, 2), own_timing)
+    parts = flights.states, flights.status, flights.end_time, flights.reached
+    return Flight(times, *(x.reshape((*batch, *x.shape[1:])) for x in parts))
 
 
-def _fly_one(
+def fly_legs(
     dynamics: Dynamics,
     state: Float[Array, "6"],
+    start: Float[Array, ""],
     times: Float[Array, " time"],
-    delta_v: Float[Array, "burn 3"],
-    starts: Float[Array, " burn"],
-    durations: Float[Array, " burn"] | None,
+    schedule: Schedule,
     frame: str,
-    settings: tuple[Any, Any, bool],
-) -> Flight:
-    edges, kicks, thrusts = starts, delta_v, None
+    settings: Settings,
+) -> tuple[Flight, Float[Array, "burn 3"]]:
+    """One satellite's flight from `start`, and its impulses in GCRF. `schedule` is (times, delta_v, durations)."""
+    (edges, kicks, durations), thrusts = schedule, None
     if durations is not None:
         finite = (durations > 0)[:, None]
-        levels = jnp.where(finite, delta_v / jnp.where(finite, durations[:, None], 1.0), 0.0)
-        edges, thrusts = jnp.concatenate([starts, starts + durations]), jnp.concatenate([levels, -levels])
-        kicks = jnp.concatenate([jnp.where(finite, 0.0, delta_v), jnp.zeros_like(delta_v)])
-    order, latest = jnp.argsort(edges), jax.lax.stop_gradient(jnp.maximum(jnp.max(times), 0.0))
+        levels = jnp.where(finite, kicks / jnp.where(finite, durations[:, None], 1.0), 0.0)
+        edges, thrusts = jnp.concatenate([edges, edges + durations]), jnp.concatenate([levels, -levels])
+        kicks = jnp.concatenate([jnp.where(finite, 0.0, kicks), jnp.zeros_like(kicks)])
+    order, latest = jnp.argsort(edges), jax.lax.stop_gradient(jnp.maximum(jnp.max(times), start))
     edges, nothing = edges[order], jnp.zeros((1, 3))
     legs = (
         jnp.concatenate([jnp.array([-jnp.inf]), edges]),
@@ -127,18 +150,18 @@ def _fly_one(
         None if thrusts is None else jnp.concatenate([nothing, jnp.cumsum(thrusts[order], axis=0)]),
     )
 
-    def fly_leg(carry: tuple[Array, Flight], leg: tuple[Any, ...]) -> tuple[tuple[Array, Flight], None]:
+    def fly_leg(carry: tuple[Array, Flight], leg: tuple[Any, ...]) -> tuple[tuple[Array, Flight], Vector]:
         (state, so_far), (opens, closes, kick, thrust) = carry, leg
         alive = so_far.status == Status.OK
-        state = state.at[3:].add(jnp.where(alive, _to_inertial(kick, state, frame), 0.0))
-        system = dynamics
+        kick = jnp.where(alive, _to_inertial(kick, state, frame), 0.0)
+        state, system = state.at[3:].add(kick), dynamics
         if thrust is not None:
             system = eqx.tree_at(lambda d: d.forces, dynamics, (*dynamics.forces, _Thrust(thrust, frame)))
-        begin = jnp.where(opens < 0, 0.0, jnp.where(opens <= latest, opens, latest))
+        begin = jnp.where(opens < start, start, jnp.where(opens <= latest, opens, latest))
         inside = (times >= opens) & (times < closes)
         wanted = jnp.append(jnp.where(inside, times, begin), jnp.where(closes <= latest, closes, begin))
         part = solve(system, state, begin, wanted, *settings)
-        states, failed = jnp.where(alive, part.states, state), alive & ~part.ok
+        states, failed = jnp.where(alive, part.states, jax.lax.stop_gradient(state)), alive & ~part.ok
         merged = Flight(
             times,
             jnp.where(inside[:, None], states[:-1], so_far.states),
@@ -146,8 +169,9 @@ def _fly_one(
             jnp.where(failed, part.end_time, so_far.end_time),
             jnp.where(inside, alive & part.reached[:-1], so_far.reached),
         )
-        return (states[-1], merged), None
+        return (states[-1], merged), kick
 
-    last = jax.lax.stop_gradient(times[jnp.argmax(jnp.abs(times))])
+    last = jax.lax.stop_gradient(times[jnp.argmax(jnp.abs(times - start))])
     empty = Flight(times, jnp.zeros((len(times), 6)), jnp.zeros((), int), last, jnp.zeros(len(times), bool))
-    return jax.lax.scan(fly_leg, (state, empty), legs)[0][1]
+    (_, flight), made = jax.lax.scan(fly_leg, (state, empty), legs)
+    return flight, made[1:][jnp.argsort(order)][: len(schedule[0])]

@@ -1,9 +1,13 @@
 """What a propagation returns."""
 
 import enum
+from collections.abc import Sequence
 
 import equinox as eqx
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
+
+from jaxorb.errors import ComputationError
 
 
 class Status(enum.IntEnum):
@@ -36,3 +40,15 @@ class Flight(eqx.Module):
     @property
     def ok(self) -> Bool[Array, "*batch"]:
         return self.status == Status.OK
+
+
+def require_complete(flight: Flight, names: Sequence[str] | None = None) -> Flight:
+    """The flight of a formation, with satellites on its last batch axis, or an error that says who failed and when."""
+    status = np.atleast_1d(flight.status)
+    for place in np.argwhere(status != Status.OK)[:1]:
+        k, days = place[-1], np.atleast_1d(flight.end_time)[tuple(place)] / 86400
+        who = names[k] if names else f"Deputy {k}" if k else "The chief"
+        if status[tuple(place)] == Status.REENTRY:
+            raise ComputationError(f"{who} re-enters after {days:.3g} days. Shorten the flight, or raise the orbit.")
+        raise ComputationError(f"{who} could not be flown past {days:.3g} days: {Status(status[tuple(place)]).name}.")
+    return flight

@@ -6,10 +6,10 @@ from typing import Any
 import diffrax
 from jaxtyping import Array, Float
 
-from jaxorb.arrays import Numbers, Scalar, as_float, as_rows, require_positive
+from jaxorb.arrays import Numbers, Scalar, as_rows, require_positive
 from jaxorb.forces.interface import Smoothness
 from jaxorb.propagation.adaptive import checked_solver
-from jaxorb.propagation.burns import Burns, as_burns, fly_with_burns
+from jaxorb.propagation.burns import Burns, as_burns, fly_with_burns, leg_settings
 from jaxorb.propagation.checks import checked_times, guarded
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.flight import Flight
@@ -45,13 +45,13 @@ def propagate(
     states = as_rows(states, "states")
     times = checked_times(dynamics, states, times)
     solver = None if solver is None else checked_solver(solver)
-    verify = dynamics.smoothness >= (Smoothness.UNKNOWN if tolerance is None else Smoothness.EDGED)
+    verify = needs_second_run(dynamics, tolerance)
     allowed = checked_tolerance(tolerance)
 
     def fly(times: Float[Array, " time"]) -> Flight:
         if burns is None or (isinstance(burns, Sequence) and not burns):
             return solve(dynamics, states, 0.0, times, allowed, solver, verify)
-        return fly_with_burns(dynamics, states, times, as_burns(burns), as_float(allowed), solver, verify)
+        return fly_with_burns(dynamics, states, times, as_burns(burns), leg_settings(allowed, times, solver, verify))
 
     return guarded(dynamics, times, fly)
 
@@ -61,3 +61,7 @@ def checked_tolerance(tolerance: Scalar | None) -> Scalar:
         return DEFAULT_TOLERANCE
     require_positive(tolerance, "tolerance")
     return tolerance
+
+
+def needs_second_run(dynamics: Dynamics, tolerance: Scalar | None) -> bool:
+    return dynamics.smoothness >= (Smoothness.UNKNOWN if tolerance is None else Smoothness.EDGED)
