@@ -1,0 +1,5 @@
+import sys
+
+from jaxorb.cli import main
+
+sys.exit(main())

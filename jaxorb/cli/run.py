@@ -1,0 +1,44 @@
+"""`jaxorb run`."""
+
+from pathlib import Path
+from typing import Literal
+
+from jaxorb.cli import console
+
+
+def run(
+    scenario: Path,
+    /,
+    *,
+    out: Path = Path("results"),
+    device: Literal["cpu", "gpu"] | None = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+) -> int:
+    """Design the formation that a scenario describes, and write its report.
+
+    Parameters
+    ----------
+    scenario
+        A TOML file. `jaxorb init` writes one.
+    out
+        The folder for summary.json, report.html and the ephemerides.
+    device
+        Where to compute. By default JAX chooses.
+    workers
+        Spread the Monte Carlo over this many local Dask processes.
+    cluster
+        Spread the Monte Carlo over the Dask cluster at this address.
+    """
+    from jaxorb.study.scenario import load_scenario
+
+    checked = load_scenario(scenario)  # before JAX is imported, so that a typing error is reported at once
+    console.use_compilation_cache()
+    from jaxorb.study.run import run_scenario
+
+    with console.progress_bars() as progress:
+        study = run_scenario(checked, out, device=device, workers=workers, cluster=cluster, progress=progress)
+    console.print_table([("Scenario", checked.name), *study.rows, ("Report", str(out / "report.html"))])
+    for caution in study.cautions:
+        console.say("warning", caution)
+    return console.fail(study.failure, 1) if study.failure else 0
