@@ -14,8 +14,8 @@ from jaxorb.propagation.flight import Status
 from jaxorb.propagation.problem import Outcome, Problem, visit_outputs
 
 _STEP_LIMIT = 4_000_000  # between two output times
-_LEAST_STEP = 1e-7
-_FIRST_STEP = 10.0
+LEAST_STEP = 1e-7
+FIRST_STEP = 10.0
 _RELATIVE_PER_METRE = 2e-11  # the relative error of a step that adds up to a metre in a day
 _LEAST_RELATIVE = 2e-16
 
@@ -38,18 +38,23 @@ def checked_solver(solver: Any) -> diffrax.AbstractSolver:
     return solver if isinstance(solver, diffrax.AbstractAdaptiveSolver) else diffrax.HalfSolver(solver)
 
 
+def step_error(problem: Problem) -> Float[Array, ""]:
+    """The error allowed in one step, relative to the system's `state_scale`."""
+    days = jnp.maximum(jnp.abs(problem.last_time - problem.start) / DAY, 1.0)
+    return jnp.maximum(_RELATIVE_PER_METRE * problem.tolerance / days, _LEAST_RELATIVE)
+
+
 def fly_adaptive(problem: Problem) -> Outcome:
     return Outcome(*problem.over_lanes(lambda system, state: _fly_one(problem, system, state), (0,))(problem.states))
 
 
 def _fly_one(problem: Problem, system: Any, initial: State) -> tuple[Array, Array, Array, Array]:
     scale = jax.lax.stop_gradient(system.state_scale(initial))
-    days = jnp.maximum(jnp.abs(problem.last_time - problem.start) / DAY, 1.0)
-    relative = jnp.maximum(_RELATIVE_PER_METRE * problem.tolerance / days, _LEAST_RELATIVE)
+    relative = step_error(problem)
     healthy = _health(system, initial)
 
     def begin(direction: Array, results: Any) -> _Progress:
-        return _Progress(problem.start, initial, jnp.array(_FIRST_STEP), healthy)
+        return _Progress(problem.start, initial, jnp.array(FIRST_STEP), healthy)
 
     def visit(index: Array, last: _Progress, results: Any) -> tuple[_Progress, Any]:
         target = jnp.where(last.status == Status.OK, problem.times[index], last.t)
@@ -73,7 +78,7 @@ def _health(system: Any, state: State) -> Int[Array, ""]:
 
 def _advance(solver: Any, system: Any, last: _Progress, target: Array, scale: State, relative: Array) -> _Progress:
     """Fly to the next output time. Landing on it avoids dense output, which is less accurate than a step."""
-    controller = diffrax.PIDController(rtol=relative, atol=relative, dtmin=_LEAST_STEP, force_dtmin=True)
+    controller = diffrax.PIDController(rtol=relative, atol=relative, dtmin=LEAST_STEP, force_dtmin=True)
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(lambda t, y, _: system.derivative(t, y * scale) / scale),
         solver,
