@@ -9,12 +9,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxorb.arrays import Numbers, Vector, as_float, is_traced
+from jaxorb.arrays import Numbers, Scalar, Vector, as_float, is_traced
 from jaxorb.attitude.directions import as_vector
 from jaxorb.attitude.rigid_body import Symmetric
 from jaxorb.errors import InputError
 from jaxorb.forces.interface import Context, Gravity
 from jaxorb.geometry import quaternions
+from jaxorb.geometry.components import Components
 
 State = Float[Array, "13"]
 
@@ -33,8 +34,12 @@ class Load(eqx.Module):
     @abc.abstractmethod
     def force_and_torque(
         self, t: Float[Array, ""], state: State, context: BodyContext
-    ) -> tuple[Vector | None, Vector | None]:
+    ) -> tuple[Components | None, Components | None]:
         """The force [N] in GCRF, and the torque [N m] about the centre of mass in body axes. None stands for zero."""
+
+    def longest_step(self, context: BodyContext) -> Scalar:
+        """A limit [s] on the default solver's step, for what its error estimate cannot see, such as a short pulse."""
+        return jnp.inf
 
 
 class BodyThrust(Load):

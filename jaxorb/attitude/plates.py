@@ -48,7 +48,8 @@ class Plates(eqx.Module):
     def __check_init__(self) -> None:
         count = len(self.areas)
         shapes = {"areas": [(count,)], "normals": [(count, 3)], "centres": [(count, 3)]}
-        for name, allowed in (shapes | dict.fromkeys(("specular", "diffuse"), ((count,), (1,)))).items():
+        shapes |= {"specular": [(count,), (1,)], "diffuse": [(count,), (1,)]}
+        for name, allowed in shapes.items():
             if (shape := getattr(self, name).shape) not in allowed:
                 raise InputError(f"For {count} plates, {name} must have shape {allowed[0]}, not {shape}.")
         for name in ("areas", "specular", "diffuse"):

@@ -3,14 +3,15 @@
 from typing import Self
 
 import equinox as eqx
-import jax.numpy as jnp
+import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxorb.arrays import Numbers, Vector, as_float, is_traced
+from jaxorb.arrays import Numbers, as_float, is_traced
 from jaxorb.attitude.inertia_check import check_inertia
 from jaxorb.attitude.plates import Plates
 from jaxorb.errors import InputError
+from jaxorb.geometry.components import Components, cross, subtract
 
 
 class RigidBody(eqx.Module):
@@ -59,16 +60,16 @@ class Symmetric(eqx.Module):
         determinant = xx * minors[0] + xy * minors[3] + xz * minors[4]
         return type(self)(*(minor / determinant for minor in (*minors, xy * xz - xx * yz)))
 
-    def __matmul__(self, vector: Vector) -> Vector:
+    def __matmul__(self, vector: Components) -> Components:
         rows = (self.xx, self.xy, self.xz), (self.xy, self.yy, self.yz), (self.xz, self.yz, self.zz)
-        return jnp.stack([a * vector[0] + b * vector[1] + c * vector[2] for a, b, c in rows])
+        return tuple(a * vector[0] + b * vector[1] + c * vector[2] for a, b, c in rows)
 
 
-def gyroscopic(inertia: Symmetric, vector: Vector) -> Vector:
+def gyroscopic(inertia: Symmetric, vector: Components) -> Components:
     """v × J v, which is in both Euler's equations and the gravity gradient."""
-    return jnp.cross(vector, inertia @ vector)
+    return cross(vector, inertia @ vector)
 
 
-def angular_acceleration(inertia: Symmetric, inverse: Symmetric, rate: Vector, torque: Vector) -> Vector:
+def angular_acceleration(inertia: Symmetric, inverse: Symmetric, rate: Components, torque: Components) -> Components:
     """Euler's equations, in body axes."""
-    return inverse @ (torque - gyroscopic(inertia, rate))
+    return inverse @ jax.lax.optimization_barrier(subtract(torque, gyroscopic(inertia, rate)))

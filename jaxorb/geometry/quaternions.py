@@ -1,11 +1,12 @@
 """Unit quaternions: scalar first, Hamilton's product, turning body components into reference components.
 
-All functions broadcast over leading axes. They are written in components, which XLA fuses best.
+Functions of arrays broadcast over leading axes.
 """
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxorb.geometry.components import Components, add, cross, join, scaled, split
 from jaxorb.geometry.vectors import safe_norm
 
 Quaternions = Float[Array, "*batch 4"]
@@ -14,18 +15,20 @@ Matrices = Float[Array, "*batch 3 3"]
 
 
 def multiply(a: Quaternions, b: Quaternions) -> Quaternions:
-    (s, x, y, z), (t, u, v, w) = _parts(a), _parts(b)
-    return _joined(
-        s * t - x * u - y * v - z * w,
-        s * u + x * t + y * w - z * v,
-        s * v + y * t + z * u - x * w,
-        s * w + z * t + x * v - y * u,
+    (s, x, y, z), (t, u, v, w) = split(a), split(b)
+    return join(
+        (
+            s * t - x * u - y * v - z * w,
+            s * u + x * t + y * w - z * v,
+            s * v + y * t + z * u - x * w,
+            s * w + z * t + x * v - y * u,
+        )
     )
 
 
 def conjugate(q: Quaternions) -> Quaternions:
-    s, x, y, z = _parts(q)
-    return _joined(s, -x, -y, -z)
+    s, x, y, z = split(q)
+    return join((s, -x, -y, -z))
 
 
 def normalised(q: Quaternions) -> Quaternions:
@@ -33,23 +36,27 @@ def normalised(q: Quaternions) -> Quaternions:
     return q / jnp.linalg.norm(q, axis=-1, keepdims=True)
 
 
-def derivative(q: Quaternions, rate: Vectors) -> Quaternions:
+def derivative(q: Components, rate: Components) -> Components:
     """The rate of `q`, for an angular velocity [rad/s] in body axes: q ⊗ (0, rate) / 2."""
-    (s, x, y, z), (u, v, w) = _parts(q), _parts(rate)
-    doubled = -x * u - y * v - z * w, s * u + y * w - z * v, s * v + z * u - x * w, s * w + x * v - y * u
-    return _joined(*(0.5 * part for part in doubled))
+    (s, *vector), half = q, scaled(0.5, rate)
+    return -vector[0] * half[0] - vector[1] * half[1] - vector[2] * half[2], *add(scaled(s, half), cross(vector, half))
+
+
+def rotated(q: Components, vector: Components, *, inverse: bool = False) -> Components:
+    """`to_reference` for components, or with `inverse`, `to_body`."""
+    s, *axis = q
+    doubled = scaled(2.0, cross(axis, vector))
+    return add(add(vector, scaled(-s if inverse else s, doubled)), cross(axis, doubled))
 
 
 def to_reference(q: Quaternions, vector: Vectors) -> Vectors:
     """A vector's reference components, from its body components."""
-    (s, x, y, z), (u, v, w) = _parts(q), _parts(vector)
-    a, b, c = 2 * (y * w - z * v), 2 * (z * u - x * w), 2 * (x * v - y * u)
-    return _joined(u + s * a + y * c - z * b, v + s * b + z * a - x * c, w + s * c + x * b - y * a)
+    return join(rotated(split(q), split(vector)))
 
 
 def to_body(q: Quaternions, vector: Vectors) -> Vectors:
     """A vector's body components, from its reference components."""
-    return to_reference(conjugate(q), vector)
+    return join(rotated(split(q), split(vector), inverse=True))
 
 
 def to_matrix(q: Quaternions) -> Matrices:
@@ -59,13 +66,13 @@ def to_matrix(q: Quaternions) -> Matrices:
 
 def from_matrix(matrix: Matrices) -> Quaternions:
     """The inverse of `to_matrix`, with the largest component positive (Shepperd 1978)."""
-    (a, b, c), (d, e, f), (g, h, i) = (_parts(matrix[..., k, :]) for k in range(3))
+    (a, b, c), (d, e, f), (g, h, i) = (split(matrix[..., k, :]) for k in range(3))
     # Each candidate is the quaternion times four of its own components, so the largest loses no digits.
     candidates = (
-        _joined(1 + a + e + i, h - f, c - g, d - b),
-        _joined(h - f, 1 + a - e - i, b + d, c + g),
-        _joined(c - g, b + d, 1 - a + e - i, f + h),
-        _joined(d - b, c + g, f + h, 1 - a - e + i),
+        join((1 + a + e + i, h - f, c - g, d - b)),
+        join((h - f, 1 + a - e - i, b + d, c + g)),
+        join((c - g, b + d, 1 - a + e - i, f + h)),
+        join((d - b, c + g, f + h, 1 - a - e + i)),
     )
     best, size = candidates[0], candidates[0][..., :1]
     for k in (1, 2, 3):
@@ -84,11 +91,3 @@ def angle_between(a: Quaternions, b: Quaternions) -> Float[Array, "*batch"]:
     """The least turn [rad] from one attitude to the other. It is the same for q and -q."""
     error = multiply(conjugate(a), b)
     return 2 * jnp.arctan2(safe_norm(error[..., 1:]), jnp.abs(error[..., 0]))
-
-
-def _parts(array: Float[Array, "*batch n"]) -> list[Float[Array, "*batch"]]:
-    return [array[..., k] for k in range(array.shape[-1])]
-
-
-def _joined(*parts: Float[Array, "*batch"]) -> Float[Array, "*batch n"]:
-    return jnp.stack(parts, axis=-1)

@@ -32,7 +32,7 @@ _NONE = (0.0, 0.0, 0.0)
 
 
 class LeaderFollower(RelativeModel):
-    """The model of Kristiansen et al. (2007), with the roll of a perturbed leader's frame added. It is exact.
+    """The model of Kristiansen et al., with the roll of a perturbed leader's frame added. It is exact.
 
     If either satellite re-enters, a call raises an error. Under a JAX transformation it gives NaN instead.
 
@@ -49,6 +49,7 @@ class LeaderFollower(RelativeModel):
     """
 
     chief: State
+    mu: Float[Array, ""]
     equations: Translation
     tolerance: Float[Array, ""]
     rolling: bool = eqx.field(static=True)
@@ -71,11 +72,7 @@ class LeaderFollower(RelativeModel):
                 raise InputError(f"{name} must be a Dynamics for one spacecraft, like Dynamics([ZonalGravity(2)]).")
         laws = as_law(leader_force, "leader_force", 6, 6), as_law(follower_force, "follower_force", 6, 6)
         self.chief, self.equations = as_state(chief), Translation(leader, follower, *laws)
-        self.rolling, self.tolerance = rolling, as_float(checked_tolerance(tolerance))
-
-    @property
-    def mu(self) -> Float[Array, ""]:  # type: ignore[override]
-        return self.equations.leader.gravity.mu
+        self.mu, self.rolling, self.tolerance = leader.gravity.mu, rolling, as_float(checked_tolerance(tolerance))
 
     def __call__(self, initial: Numbers, times: Numbers) -> Float[Array, "*batch time 6"]:
         """Relative states [m, m/s] of shape (..., T, 6), for initial ones (..., 6) and times (T,) in seconds."""

@@ -1,4 +1,4 @@
-"""The exact equations of a follower relative to a leader, after Kristiansen et al. (2007).
+"""The exact equations of a follower relative to a leader, after Kristiansen et al.
 
 The integrated relative velocity is V, the inertial difference in the leader's axes. Unlike the rate of the relative
 position, it needs no derivative of the forces and does not jump when a thruster switches.

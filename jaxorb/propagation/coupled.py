@@ -7,14 +7,16 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxorb.arrays import Scalar, Vector
+from jaxorb.arrays import Scalar
 from jaxorb.attitude.loads import BodyContext, GivenForce, GivenTorque, Load, State, as_loads
 from jaxorb.attitude.rigid_body import RigidBody, Symmetric, angular_acceleration
 from jaxorb.attitude.surface_loads import SurfaceForce, SurfaceLoads
 from jaxorb.errors import InputError
 from jaxorb.forces.interface import Spacecraft
 from jaxorb.geometry import quaternions
+from jaxorb.geometry.components import Components, add, join, scaled
 from jaxorb.propagation.dynamics import Dynamics
+from jaxorb.propagation.lockstep import fly_lockstep
 
 
 class Coupled(eqx.Module):
@@ -25,6 +27,8 @@ class Coupled(eqx.Module):
     inverse: Symmetric
     loads: tuple[Load, ...]
     lever: Scalar
+
+    first_try = staticmethod(fly_lockstep)
 
     @property
     def spacecraft(self) -> Spacecraft:
@@ -38,20 +42,28 @@ class Coupled(eqx.Module):
     def context(self) -> BodyContext:
         return BodyContext(self.inertia, self.dynamics.gravity, self.dynamics.context)
 
-    def acceleration_and_torque(self, t: Float[Array, ""], state: State) -> tuple[Vector, Vector]:
+    @property
+    def longest_step(self) -> Float[Array, ""]:
+        return jnp.min(jnp.array([jnp.inf, *(load.longest_step(self.context) for load in self.loads)]))
+
+    def acceleration_and_torque(self, t: Float[Array, ""], state: State) -> tuple[Components, Components]:
         """The total acceleration [m/s²] in GCRF, and the total torque [N m] in body axes."""
-        acceleration, total = self.dynamics.acceleration(t, state[:3], state[3:6]), jnp.zeros(3)
+        acceleration: Components = self.dynamics.acceleration(t, state[:3], state[3:6])
+        total: Components = (jnp.zeros(()),) * 3
         for load in self.loads:
             force, torque = (_checked(part, load) for part in load.force_and_torque(t, state, self.context))
-            acceleration = acceleration if force is None else acceleration + force / self.spacecraft.mass
-            total = total if torque is None else total + torque
+            acceleration = acceleration if force is None else add(acceleration, scaled(1 / self.spacecraft.mass, force))
+            total = total if torque is None else add(total, torque)
         return acceleration, total
 
     def derivative(self, t: Float[Array, ""], state: State) -> State:
+        return join(self.rates(t, state))
+
+    def rates(self, t: Float[Array, ""], state: State) -> Components:
         acceleration, torque = self.acceleration_and_torque(t, state)
         turning = quaternions.derivative(state[6:10], state[10:])
         spin_up = angular_acceleration(self.inertia, self.inverse, state[10:], torque)
-        return jnp.concatenate([state[3:6], acceleration, turning, spin_up])
+        return *state[3:6], *acceleration, *turning, *spin_up
 
     def state_scale(self, state: State) -> State:
         orbit = self.dynamics.state_scale(state[:6])
@@ -78,7 +90,9 @@ def _with_inverse(matrix: Float[Array, "*batch 3 3"]) -> tuple[Symmetric, Symmet
     return inertia, inertia.inverse()
 
 
-def _checked(part: Vector | None, load: Load) -> Vector | None:
-    if part is not None and jnp.shape(part) != (3,):
-        raise InputError(f"{type(load).__name__}.force_and_torque must return shapes (3,), not {jnp.shape(part)}.")
+def _checked(part: Components | None, load: Load) -> Components | None:
+    if part is not None and jnp.asarray(part).shape != (3,):
+        raise InputError(
+            f"{type(load).__name__}.force_and_torque must return shapes (3,), not {jnp.asarray(part).shape}."
+        )
     return part

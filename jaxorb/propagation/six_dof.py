@@ -72,7 +72,7 @@ def propagate_six_dof(
     if batch != states.shape[:-1]:
         states = jnp.broadcast_to(states, (*batch, 13))
         checked_times(dynamics, states, times)
-    solver = diffrax.Dopri8() if solver is None else checked_solver(solver)
+    solver = None if solver is None else checked_solver(solver)
     start = with_unit_quaternions(states)
     flight = guarded(dynamics, times, lambda times: solve(system, start, 0.0, times, allowed, solver, False))
     return replace(flight, states=with_unit_quaternions(flight.states))
