@@ -11,6 +11,7 @@ from jaxorb.models.gim_alfriend import GimAlfriend
 from jaxorb.models.guiding_centre import GuidingCentre
 from jaxorb.models.hcw import HCW
 from jaxorb.models.kepler import Kepler
+from jaxorb.models.leader_follower import LeaderFollower
 from jaxorb.models.linearised import Linearised
 from jaxorb.models.numerical import Numerical
 from jaxorb.models.relative_epicycle import RelativeEpicycle
@@ -24,6 +25,7 @@ __all__ = [
     "GimAlfriend",
     "GuidingCentre",
     "Kepler",
+    "LeaderFollower",
     "Linearised",
     "Numerical",
     "PublishedSchweighartSedwick",
