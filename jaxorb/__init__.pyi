@@ -101,6 +101,7 @@ from .study.scenario import load_scenario as load_scenario
 from .uncertainty.collision import collision_probability as collision_probability
 from .uncertainty.dispersions import ParameterDispersion as ParameterDispersion
 from .uncertainty.dispersions import StateDispersion as StateDispersion
+from .uncertainty.maintained_flight import MaintainedFlight as MaintainedFlight
 from .uncertainty.missions import FreeFlight as FreeFlight
 from .uncertainty.missions import Mission as Mission
 from .uncertainty.monte_carlo import monte_carlo as monte_carlo
