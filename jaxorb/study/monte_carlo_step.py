@@ -26,6 +26,7 @@ from jaxorb.uncertainty.collision import collision_probability
 from jaxorb.uncertainty.devices import find_devices
 from jaxorb.uncertainty.dispersions import Errors
 from jaxorb.uncertainty.events import CONFIDENCE
+from jaxorb.uncertainty.missions import flight_in
 from jaxorb.uncertainty.monte_carlo import monte_carlo
 from jaxorb.uncertainty.netcdf import can_write_netcdf
 
@@ -38,7 +39,7 @@ class ShapeError(eqx.Module):
     times: Float[Array, " time"]
 
     def __call__(self, flight: Any) -> dict[str, Array]:
-        history = self.shape.error_history(self.times, flight.states[..., :6], gravity=self.gravity)
+        history = self.shape.error_history(self.times, flight_in(flight).states[..., :6], gravity=self.gravity)
         return {"shape_error_history": history, "shape_error": jnp.sqrt(jnp.mean(history**2))}
 
 

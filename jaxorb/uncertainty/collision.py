@@ -7,14 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import jax
 from scipy.special import ndtri
 
 from jaxorb.arrays import require_positive
 from jaxorb.errors import AccuracyWarning, InputError
 from jaxorb.uncertainty.campaign import Progress, run_campaign, study_name
 from jaxorb.uncertainty.checkpoint import Checkpoint
-from jaxorb.uncertainty.devices import find_devices, placed
+from jaxorb.uncertainty.devices import find_devices, placed, using
 from jaxorb.uncertainty.dispersions import Dispersion
 from jaxorb.uncertainty.events import CONFIDENCE, Event, Probability
 from jaxorb.uncertainty.experiment import Experiment
@@ -56,8 +55,8 @@ def collision_probability(
     events, home = [Event("closest_approach", "<", float(distance))], find_devices(None if client else device)[0]
     store = None if checkpoint is None else Checkpoint(checkpoint, study_name(experiment, events, bool(importance)))
 
-    with jax.default_device(home):
-        experiment = placed(experiment, home).with_nominal()
+    with using(home):
+        experiment = placed(placed(experiment, home).with_nominal(), home)
         if importance:
             model = LinearModel(experiment.mission, experiment.errors)
             proposal = collision_proposal(model, experiment.nominal_tracks()["relative"], distance)

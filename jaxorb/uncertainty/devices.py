@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -34,12 +34,19 @@ def find_devices(kind: str | Sequence[Any] | None) -> list[Any]:
         ) from None
 
 
+def using(device: Any) -> AbstractContextManager[Any]:
+    """JAX compiles again for a device that is named, even its first one. So that one is left unnamed."""
+    return jax.default_device(None if device == jax.local_devices()[0] else device)
+
+
 def placed(experiment: Experiment, device: Any) -> Experiment:
+    if device == jax.local_devices()[0]:
+        return experiment
     return jax.tree.map(lambda x: jax.device_put(x, device) if eqx.is_array(x) else x, experiment)
 
 
 def run_on(device: Any, experiment: Experiment, first: int, bins: dict[str, Bins]) -> Chunk:
-    with jax.default_device(device):
+    with using(device):
         return experiment.run(first, bins)
 
 

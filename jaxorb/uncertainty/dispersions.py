@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb.arrays import Numbers, require_positive
+from jaxorb.attitude.plates import Plates
 from jaxorb.errors import InputError
 from jaxorb.forces.drag import Drag
 from jaxorb.forces.interface import Spacecraft
@@ -138,7 +139,11 @@ class ParameterDispersion(Dispersion):
         self.spread = jax.device_put(np.asarray(spread, dtype=float))
 
     def labels(self, mission: Mission) -> list[str | None]:
-        mission.check_dispersed(self.name)
+        if self.name in ("drag_area", "solar_area", "reflectivity") and _has_plates(mission):
+            raise InputError(
+                f"{self.name} has no effect on a body with plates. Disperse the drag coefficient or the mass instead, "
+                'or in Python a path like "body.plates.areas".'
+            )
         shape = self._target(mission)[1]
         return [self.name.replace("_", " ")] * (1 if self.common else math.prod(shape))
 
@@ -211,6 +216,10 @@ def three_sigmas(given: Numbers, name: str) -> Float[np.ndarray, "3"]:
         raise InputError(f"The {name} sigma must be one number or three, but its shape is {sigmas.shape}.")
     require_positive(sigmas, f"The {name} sigma", or_zero=True)
     return np.broadcast_to(sigmas, 3)
+
+
+def _has_plates(mission: Mission) -> bool:
+    return any(isinstance(node, Plates) for node in jax.tree.leaves(mission, lambda node: isinstance(node, Plates)))
 
 
 def _density_path(mission: Mission) -> str:

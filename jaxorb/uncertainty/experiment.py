@@ -18,7 +18,7 @@ from jaxorb.uncertainty.dispersions import Dispersion, Errors
 from jaxorb.uncertainty.draws import Draws
 from jaxorb.uncertainty.importance import Proposal
 from jaxorb.uncertainty.metrics import Metric, measure, status_of, tracks_of, warn_if_sparse
-from jaxorb.uncertainty.missions import Changes, Metrics, Mission
+from jaxorb.uncertainty.missions import Changes, Metrics, Mission, flight_in
 from jaxorb.uncertainty.reduction import Bins, reduce_metric, reduce_track
 
 _CHUNK_BYTES = 2**25
@@ -96,7 +96,7 @@ class Experiment(eqx.Module):
     def fly(self, normals: Normals, keys: PRNGKeyArray) -> Flown:
         flight = self.mission.fly_batch(_disperse(self.errors, self.mission, normals), keys)
         measured = _measure(self.mission, self.metric, self.nominal, self.proposal, normals, flight)
-        return Flown(jnp.asarray(normals), flight.states, *measured)
+        return Flown(jnp.asarray(normals), flight_in(flight).states, *measured)
 
     def fly_chunk(self, first: int) -> Flown:
         return self.fly(*self.draw(first + np.arange(self.chunk_size)))
@@ -121,7 +121,7 @@ class Experiment(eqx.Module):
         normals, keys = self.draw(np.arange(self.chunk_size))
         changes = _disperse(self.errors, self.mission, np.zeros(normals.shape))
         flight = self.mission.without_noise().fly_batch(changes, keys)
-        nominal = np.asarray(flight.states)[0].copy()
+        nominal = np.asarray(flight_in(flight).states)[0].copy()
         warn_if_sparse(np.asarray(self.mission.times), nominal)
         return replace(self, nominal=jax.device_put(nominal))
 
@@ -158,7 +158,7 @@ def _measure(
         metrics = measure(mission, metric, nominal, own_flight)
         if proposal is not None:
             metrics |= proposal.weigh(own_normals, metrics["closest_approach"])
-        return metrics, status_of(own_flight, metrics)
+        return metrics, status_of(flight_in(own_flight), metrics)
 
     return eqx.filter_vmap(one)(normals, flight)
 

@@ -16,7 +16,7 @@ from jaxorb.errors import AccuracyWarning
 from jaxorb.geometry.rtn import rtn_axes
 from jaxorb.uncertainty.dispersions import Errors
 from jaxorb.uncertainty.metrics import Tracks, tracks_of
-from jaxorb.uncertainty.missions import Changes, Mission
+from jaxorb.uncertainty.missions import Changes, Mission, flight_in
 
 CHECKED_SAMPLES = 64
 _DIRECTIONS = 16  # at a time
@@ -48,7 +48,7 @@ class LinearModel:
     def __init__(self, mission: Mission, errors: Errors) -> None:
         self.mission, self.errors = mission, errors
         calm, (changes, key) = mission.without_noise(), _undispersed(mission, errors)
-        self.states, self._push = jax.linearize(lambda changes: calm.changed(changes).fly(key).states, changes)
+        self.states, self._push = jax.linearize(lambda own: flight_in(calm.changed(own).fly(key)).states, changes)
 
     def responses(self, directions: Float[np.ndarray, "direction draw"]) -> Iterator[dict[str, np.ndarray]]:
         """The change in each track along the directions, a few at a time so that the memory stays small."""

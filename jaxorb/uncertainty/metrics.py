@@ -12,8 +12,8 @@ from jaxtyping import Array, Float, Int
 from jaxorb.design.safety import closest_approach
 from jaxorb.errors import AccuracyWarning, InputError
 from jaxorb.geometry.rtn import offset_to_rtn
-from jaxorb.propagation.flight import Status
-from jaxorb.uncertainty.missions import Metrics, Mission
+from jaxorb.propagation.flight import Flight, Status
+from jaxorb.uncertainty.missions import Metrics, Mission, flight_in
 
 Metric: TypeAlias = Callable[[Any], Metrics]
 Tracks: TypeAlias = dict[str, Float[Array, "satellite time 6"]]
@@ -33,7 +33,7 @@ def tracks_of(states: Float[Array, "satellite time state"]) -> Tracks:
 
 def measure(mission: Mission, metric: Metric | None, nominal: Array, flight: Any) -> Metrics:
     """The standard metrics of one sample, its mission's, and the user's."""
-    tracks, planned = tracks_of(flight.states), tracks_of(nominal)
+    tracks, planned = tracks_of(flight_in(flight).states), tracks_of(nominal)
     metrics = {}
     for track, name in (("states", "position_error"), ("relative", "relative_error")):
         if track in tracks:
@@ -65,7 +65,7 @@ def warn_if_sparse(times: Float[np.ndarray, " time"], nominal: Float[np.ndarray,
         )
 
 
-def status_of(flight: Any, metrics: Metrics) -> Int[Array, ""]:
+def status_of(flight: Flight, metrics: Metrics) -> Int[Array, ""]:
     """A sample fails if any of its satellites does, or if a metric is not finite."""
     status = jnp.max(flight.status)
     finite = jnp.stack([jnp.isfinite(value).all() for value in (flight.states, *metrics.values())]).all()

@@ -36,14 +36,11 @@ class Mission(eqx.Module):
 
     @abc.abstractmethod
     def fly(self, key: PRNGKeyArray) -> Any:
-        """Fly one sample. The result needs `states` (satellite, time, state) and a `status`, as a `Flight` has."""
+        """Fly one sample. Return a `Flight` of all the satellites, or an object that holds one as `flight`."""
 
     def measure(self, flight: Any, nominal: Float[Array, "satellite time state"]) -> Metrics:
         """What this kind of mission reports beside distances. `nominal` holds the states without errors."""
         return {}
-
-    def check_dispersed(self, name: str) -> None:
-        """Refuse a parameter that this mission holds but does not use."""
 
     @property
     def noise(self) -> str | None:
@@ -122,6 +119,10 @@ class FreeFlight(Mission):
 
     def fly_batch(self, changes: Changes, keys: PRNGKeyArray) -> Flight:
         return self.fly_as_lanes(changes, keys) if self.burns is None else _fly_compiled(self, changes, keys)
+
+
+def flight_in(outcome: Any) -> Flight:
+    return getattr(outcome, "flight", outcome)
 
 
 @jax.jit

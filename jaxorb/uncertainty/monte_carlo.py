@@ -6,13 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxorb.errors import AccuracyWarning
 from jaxorb.uncertainty.campaign import Progress, run_campaign, study_name
 from jaxorb.uncertainty.checkpoint import Checkpoint
-from jaxorb.uncertainty.devices import find_devices, placed
+from jaxorb.uncertainty.devices import find_devices, placed, using
 from jaxorb.uncertainty.dispersions import Dispersion
 from jaxorb.uncertainty.events import Event
 from jaxorb.uncertainty.experiment import Experiment
@@ -63,12 +62,12 @@ def monte_carlo(
     home = find_devices(device if client is None else None)[0]
     store = None if checkpoint is None else Checkpoint(checkpoint, study_name(experiment, list(wanted.values())))
 
-    with jax.default_device(home), ThreadPoolExecutor(1) as aside:
+    with using(home), ThreadPoolExecutor(1) as aside:
         experiment = placed(experiment, home)
         # The linear model takes as long to compile as the samples do, so the two compile side by side.
         linearised = aside.submit(_linearise, experiment, home) if linear and mission.differentiable else None
 
-        experiment = experiment.with_nominal()
+        experiment = placed(experiment.with_nominal(), home)
         pilot = experiment.fly_chunk(0)
         for event in wanted.values():
             event.check([name for name, values in pilot.metrics.items() if values.ndim == 1])
@@ -85,7 +84,7 @@ def monte_carlo(
 
 
 def _linearise(experiment: Experiment, device: Any) -> tuple[LinearModel, dict[str, np.ndarray]]:
-    with jax.default_device(device):
+    with using(device):
         model = LinearModel(experiment.mission, experiment.errors)
         return model, model.covariances()
 

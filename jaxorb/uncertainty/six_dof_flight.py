@@ -71,12 +71,6 @@ class SixDofFlight(Mission):
         error = jnp.max(quaternions.angle_between(nominal[..., 6:10], flight.states[..., 6:10]), axis=0)
         return {"attitude_error": error, "greatest_attitude_error": jnp.max(error)}
 
-    def check_dispersed(self, name: str) -> None:
-        if self.body.plates is not None and name in ("drag_area", "solar_area", "reflectivity"):
-            raise InputError(
-                f'{name} has no effect on a body with plates. Disperse "body.plates.areas" or "body.plates.specular".'
-            )
-
 
 class AttitudeDispersion(SatelliteDispersion):
     """Gaussian errors in the initial attitude and rate of a `SixDofFlight`.
