@@ -93,6 +93,7 @@ from .propagation.prescribed_attitude import with_attitude as with_attitude
 from .propagation.propagate import propagate as propagate
 from .propagation.six_dof import propagate_six_dof as propagate_six_dof
 from .propagation.torque_history import torque_history as torque_history
+from .study import plots as plots
 from .study.output import read_summary as read_summary
 from .study.run import Study as Study
 from .study.run import run_scenario as run_scenario

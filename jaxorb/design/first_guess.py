@@ -144,7 +144,7 @@ def _round_deputies(shape: RoundShape, chief: State, field: ZonalGravity, method
         return eqx.filter_jit(_hcw_deputies)(shape, chief, field)
     # A deputy is lowest, so at its perigee, where its slot's angle is -90°.
     perigees = -jnp.pi / 2 - shape.phase - 2 * jnp.pi * jnp.arange(shape.deputies) / shape.deputies
-    return epicycle_formation(chief, shape.radius, perigees, cross_track=shape.tilt, gravity=field)
+    return epicycle_formation(chief, shape.radius, perigees, cross_track=shape.tilt, sense=-1, gravity=field)
 
 
 def _hcw_deputies(shape: RoundShape, chief: State, field: ZonalGravity) -> Float[Array, "deputy 6"]:

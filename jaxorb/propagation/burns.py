@@ -133,8 +133,11 @@ def fly_legs(
     schedule: Schedule,
     frame: str,
     settings: Settings,
-) -> tuple[Flight, Float[Array, "burn 3"]]:
-    """One satellite's flight from `start`, and its impulses in GCRF. `schedule` is (times, delta_v, durations)."""
+) -> tuple[Flight, Float[Array, "burn 9"]]:
+    """One satellite's flight from `start`, and each impulse in GCRF followed by the state after it.
+
+    `schedule` is (times, delta_v, durations).
+    """
     (edges, kicks, durations), thrusts = schedule, None
     if durations is not None:
         finite = (durations > 0)[:, None]
@@ -150,7 +153,7 @@ def fly_legs(
         None if thrusts is None else jnp.concatenate([nothing, jnp.cumsum(thrusts[order], axis=0)]),
     )
 
-    def fly_leg(carry: tuple[Array, Flight], leg: tuple[Any, ...]) -> tuple[tuple[Array, Flight], Vector]:
+    def fly_leg(carry: tuple[Array, Flight], leg: tuple[Any, ...]) -> tuple[tuple[Array, Flight], Array]:
         (state, so_far), (opens, closes, kick, thrust) = carry, leg
         alive = so_far.status == Status.OK
         kick = jnp.where(alive, _to_inertial(kick, state, frame), 0.0)
@@ -169,7 +172,7 @@ def fly_legs(
             jnp.where(failed, part.end_time, so_far.end_time),
             jnp.where(inside, alive & part.reached[:-1], so_far.reached),
         )
-        return (states[-1], merged), kick
+        return (states[-1], merged), jnp.concatenate([kick, state])
 
     last = jax.lax.stop_gradient(times[jnp.argmax(jnp.abs(times - start))])
     empty = Flight(times, jnp.zeros((len(times), 6)), jnp.zeros((), int), last, jnp.zeros(len(times), bool))

@@ -48,6 +48,10 @@ class Scenario(Section):
             return len(self.deputy)
         return self.formation.deputies or (3 if self.formation.shape == "tetrahedron" else len(self.deputy) or 1)
 
+    def resolved(self) -> dict[str, Any]:
+        """Every key that has a value, defaults included, in SI with its unit. `load_scenario` reads this back."""
+        return self.model_dump(mode="json", exclude_none=True)
+
     def path(self, file: str) -> Path:
         """Where a file that the scenario names is. Paths are relative to the scenario."""
         return self._folder / Path(file.replace("\\", "/")).expanduser()
