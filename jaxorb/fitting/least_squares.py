@@ -111,13 +111,13 @@ class _Residual(eqx.Module):
     observed: Samples
     weights: Samples
 
-    def __call__(self, parameters: Parameters, _: None = None) -> tuple[Samples, Samples]:
-        """The residuals with their weights, and without."""
+    def __call__(self, parameters: Parameters, _: None = None) -> tuple[Float[Array, "column time"], Samples]:
+        """The residuals with their weights, and without. The first have time as their last axis, which vectorises."""
         modelled, (rows, columns) = jnp.asarray(self.model(parameters, self.times)), self.observed.shape
         if modelled.shape != (rows, columns) and (columns, modelled.shape) != (3, (rows, 6)):
             raise InputError(f"The model gives shape {modelled.shape}, but observed has shape {(rows, columns)}.")
         difference = self.observed - modelled[:, :columns]
-        return self.weights * jnp.where(self.weights > 0, difference, 0.0), difference
+        return (self.weights * jnp.where(self.weights > 0, difference, 0.0)).T, difference
 
 
 @eqx.filter_jit

@@ -13,12 +13,14 @@ import optimistix as optx
 from jaxtyping import Array, Bool, Float
 
 Parameters = Float[Array, " parameter"]
+Square = Float[Array, "parameter parameter"]
 
 # A step is not worth taking if it would move the model by less than these shares of the residual, or of the data.
-_NEGLIGIBLE = (1e-7, 1e-14)
+_NEGLIGIBLE = (1e-5, 1e-14)
 # A step as small as this is linear, so if it fails to help, the model's noise has been reached.
 _NOISE = (1e-3, 1e-8)
 _RANK_FLOOR = 1e-12
+_GRAM_FLOOR = 1e-14
 
 
 class Linearisation(NamedTuple):
@@ -27,7 +29,7 @@ class Linearisation(NamedTuple):
     misfit: Float[Array, ""]
     explained: Parameters
     strengths: Parameters
-    directions: Float[Array, "parameter parameter"]
+    directions: Square
     scale: Parameters
 
     @property
@@ -39,7 +41,16 @@ class Linearisation(NamedTuple):
         shrink = self.strengths / jnp.where(self.strengths > 0, self.strengths**2 + damping, 1.0)
         return -self.scale * (self.directions @ (shrink * self.explained))
 
-    def covariance(self) -> Float[Array, "parameter parameter"]:
+    def probes(self) -> tuple[Square, Square]:
+        """Columns along which the Jacobian's images are orthogonal, and the inverse of that matrix.
+
+        A parameter that has no effect at all is probed alone, so that it stays without one.
+        """
+        used = jnp.linalg.norm(self.directions * self.strengths, axis=1) > _RANK_FLOOR * self.strengths[0]
+        directions = jnp.where(used.all(), self.directions, jnp.eye(len(used)))
+        return self.scale[:, None] * directions, directions.T / self.scale
+
+    def covariance(self) -> Square:
         """The inverse of JᵀJ. A parameter that the data leave free has an infinite variance."""
         seen = self.strengths > 0
         root = self.scale[:, None] * self.directions * jnp.where(seen, 1 / self.strengths, 0.0)
@@ -50,13 +61,15 @@ class Linearisation(NamedTuple):
 class Progress(NamedTuple):
     best: Linearisation
     aux: Any
+    point: Parameters  # the next to try
+    uphill: Bool[Array, ""]  # whether that point was reached from one worse than the best
     damping: Float[Array, ""]
     stalled: Bool[Array, ""]
     started: Bool[Array, ""]
 
 
 class LevenbergMarquardt(optx.AbstractLeastSquaresSolver):
-    """Gauss-Newton steps, damped only after one has failed.
+    """Gauss-Newton steps, damped only after two in a row have failed.
 
     Its options are "size", the length of the weighted data, and "scale", the parameters' typical sizes or None.
     """
@@ -67,27 +80,32 @@ class LevenbergMarquardt(optx.AbstractLeastSquaresSolver):
 
     def init(self, fn: Any, y: Any, args: Any, options: Any, f_struct: Any, aux_struct: Any, tags: Any) -> Progress:
         zeros, no = jnp.zeros_like(y), jnp.array(False)
-        nowhere = Linearisation(jnp.full((), jnp.inf, y.dtype), zeros, zeros, jnp.eye(len(y)), zeros)
-        return Progress(nowhere, jax.tree.map(jnp.zeros_like, aux_struct), jnp.zeros(()), no, no)
+        nowhere = Linearisation(jnp.full((), jnp.inf, y.dtype), zeros, zeros, jnp.eye(len(y)), jnp.ones_like(y))
+        return Progress(nowhere, jax.tree.map(jnp.zeros_like, aux_struct), y, no, jnp.zeros(()), no, no)
 
     def step(self, fn: Any, y: Any, args: Any, options: Any, state: Progress, tags: Any) -> tuple[Any, Progress, Any]:
-        best, point = state.best, y + state.best.step(state.damping)
+        best, point = state.best, state.point
 
         def along(direction: Parameters) -> tuple[Array, Array, Any]:
             return jax.jvp(lambda p: fn(p, args), (point,), (direction,), has_aux=True)
 
-        residual, columns, aux = jax.vmap(along, out_axes=(None, 0, None))(jnp.eye(len(y)))
-        trial = _linearise(residual.ravel(), columns.reshape(len(y), -1), options["scale"])
+        probes, from_probes = best.probes()
+        residual, columns, aux = jax.vmap(along, out_axes=(None, 0, None))(probes.T)
+        trial = _linearise(residual.ravel(), columns.reshape(len(y), -1), from_probes, options["scale"])
 
         # Near the minimum, noise hides the fall in the misfit long before it hides the fall in the gain.
         closer = (trial.gain < best.gain / 2) & (trial.misfit < best.misfit * (1 + _NOISE[0]))
         accept = ((trial.misfit < best.misfit) | closer) & jnp.isfinite(trial.gain)
-        weakest = jnp.min(jnp.where(best.strengths > 0, best.strengths, jnp.inf)) ** 2
-        damping = jnp.where(accept, state.damping / 5, jnp.maximum(8 * state.damping, weakest))
         stalled = ~accept & (best.gain <= _NOISE[0] * best.misfit + _NOISE[1] * options["size"])
-        y, best = jax.tree.map(lambda new, old: jnp.where(accept, new, old), (point, trial), (y, best))
-        aux = jax.tree.map(lambda new, old: jnp.where(accept | ~state.started, new, old), aux, state.aux)
-        return y, Progress(best, aux, damping, stalled, jnp.array(True)), aux
+
+        # An orbit's misfit lies in a curved valley. A full step often climbs its side, and the next lands far lower.
+        uphill = ~accept & ~state.uphill & (state.damping == 0) & jnp.isfinite(trial.misfit)
+        weakest = jnp.min(jnp.where(best.strengths > 0, best.strengths, jnp.inf)) ** 2
+        damping = jnp.where(accept | uphill, state.damping / 5, jnp.maximum(8 * state.damping, weakest))
+        y, best = _choose(accept, (point, trial), (y, best))
+        point = jnp.where(uphill, point + trial.step(damping), y + best.step(damping))
+        aux = _choose(accept | ~state.started, aux, state.aux)
+        return y, Progress(best, aux, point, uphill, damping, stalled, jnp.array(True)), aux
 
     def terminate(self, fn: Any, y: Any, args: Any, options: Any, state: Progress, tags: Any) -> tuple[Array, Any]:
         done = state.stalled | (state.best.gain <= self.rtol * state.best.misfit + self.atol * options["size"])
@@ -100,17 +118,40 @@ class LevenbergMarquardt(optx.AbstractLeastSquaresSolver):
         return y, aux, {}
 
 
+def _choose(condition: Bool[Array, ""], new: Any, old: Any) -> Any:
+    return jax.tree.map(lambda first, second: jnp.where(condition, first, second), new, old)
+
+
 def _linearise(
-    residual: Float[Array, " row"], columns: Float[Array, "parameter row"], scale: Parameters | None
+    residual: Float[Array, " row"], columns: Float[Array, "probe row"], from_probes: Square, scale: Parameters | None
 ) -> Linearisation:
-    count = len(columns)
-    triangle = jnp.linalg.qr(jnp.concatenate([columns, residual[None]]).T, mode="r")
-    lengths = jnp.linalg.norm(triangle, axis=0)
+    """`columns` are the derivatives along the probes, so the Jacobian is their transpose times `from_probes`.
+
+    Their normal equations are many times cheaper than a QR factorisation, and as exact once they are near orthogonal.
+    """
+    gram, pull, misfit = _gram(columns), columns @ residual, jnp.linalg.norm(residual)
+    finite = jnp.isfinite(jnp.trace(gram) + misfit)
+    lengths = jnp.sqrt(jnp.where(jnp.diag(gram) > 0, jnp.diag(gram), 1.0))
+    squares, axes = jnp.linalg.eigh(jnp.where(finite, gram / jnp.outer(lengths, lengths), 0.0))
+    roots = jnp.sqrt(jnp.where(squares > _GRAM_FLOOR, squares, 0.0))
+    reduced = jnp.where(finite, roots[:, None] * axes.T * lengths, 0.0) @ from_probes
+    projection = jnp.where(roots > 0, (pull / lengths) @ axes / roots, 0.0)
+
     if scale is None:
-        scale = 1 / jnp.where(lengths[:count] > 0, lengths[:count], 1.0)
-    finite = jnp.isfinite(lengths).all()
-    left, strengths, right = jnp.linalg.svd(jnp.where(finite, triangle[:count, :count] * scale, 0.0))
+        sizes = jnp.linalg.norm(reduced, axis=0)
+        scale = 1 / jnp.where(sizes > 0, sizes, 1.0)
+    left, strengths, right = jnp.linalg.svd(reduced * scale)
     seen = strengths > _RANK_FLOOR * strengths[0]
-    explained = jnp.where(seen, triangle[:count, count] @ left, 0.0)
-    misfit = jnp.where(finite, lengths[count], jnp.inf)
-    return Linearisation(misfit, explained, jnp.where(seen, strengths, 0.0), right.T, scale)
+    explained, strengths = jnp.where(seen, projection @ left, 0.0), jnp.where(seen, strengths, 0.0)
+    return Linearisation(jnp.where(finite, misfit, jnp.inf), explained, strengths, right.T, scale)
+
+
+@jax.custom_batching.custom_vmap
+def _gram(columns: Float[Array, "probe row"]) -> Square:
+    """One such small product is twice as fast row by row, where XLA does not share it among threads."""
+    return jax.lax.map(lambda column: columns @ column, columns)
+
+
+@_gram.def_vmap
+def _batched_gram(size: int, batched: list[bool], columns: Float[Array, "fit probe row"]) -> tuple[Array, bool]:
+    return columns @ columns.mT, batched[0]

@@ -2,7 +2,9 @@
 
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
+from jax.lax import optimization_barrier as barrier
 from jaxtyping import Array, Float
 
 from jaxorb.arrays import Scalar, as_float
@@ -34,9 +36,27 @@ def kepler_states(initial: State, times: Times, mu: Scalar) -> States:
     position, velocity = initial[:3], initial[3:]
     a, start = semi_major_axis(initial, mu), jnp.linalg.norm(position)
     n, e_cos, e_sin = mean_motion(a, mu), 1 - start / a, position @ velocity / jnp.sqrt(mu * a)
-    change = eccentric_longitude(n * times - e_sin, e_cos, -e_sin)[:, None]
-    sine, versine = jnp.sin(change), 1 - jnp.cos(change)
-    closeness = 1 / (start / a + e_cos * versine + e_sin * sine)
+    sine, versine, closeness = _progress(n * times, e_cos, e_sin)
     f, g = 1 - a / start * versine, (start / a * sine + e_sin * versine) / n
     f_rate, g_rate = -n * a / start * closeness * sine, 1 - closeness * versine
-    return jnp.concatenate([f * position + g * velocity, f_rate * position + g_rate * velocity], axis=-1)
+    # Without barriers XLA computes shared values again for each component of the state and of its derivatives.
+    weights = barrier((f, g, f_rate, g_rate))
+    vectors = barrier(jnp.kron(jnp.eye(2), initial.reshape(2, 3)))
+    return barrier(sum(weight * vector[:, None] for weight, vector in zip(weights, vectors, strict=True))).T
+
+
+@jax.custom_jvp
+def _progress(mean_change: Times, e_cos: Array, e_sin: Array) -> tuple[Times, Times, Times]:
+    """The sine and the versine of the change in eccentric anomaly, and a/r."""
+    change = eccentric_longitude(mean_change - e_sin, e_cos, -e_sin)
+    sine, versine = barrier((jnp.sin(change), 1 - jnp.cos(change)))
+    return barrier((sine, versine, 1 / (1 - e_cos + e_cos * versine + e_sin * sine)))
+
+
+@_progress.defjvp
+def _progress_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[tuple[Array, ...], ...]:
+    """Written out so that the derivatives need no sine or division of their own."""
+    (_, e_cos, e_sin), (d_mean, d_cos, d_sin), (sine, versine, closeness) = primals, tangents, _progress(*primals)
+    change, cosine = (d_mean + sine * d_cos - versine * d_sin) * closeness, 1 - versine
+    d_radius = (e_cos * sine + e_sin * cosine) * change + sine * d_sin - cosine * d_cos
+    return (sine, versine, closeness), (cosine * change, sine * change, -(closeness**2) * d_radius)
