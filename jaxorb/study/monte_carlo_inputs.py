@@ -7,18 +7,30 @@ from jaxorb.errors import InputError
 from jaxorb.geometry.rtn import rtn_axes
 from jaxorb.io.ephemeris import Ephemeris
 from jaxorb.io.read import read_orbit
+from jaxorb.study.attitude_step import attitude_mission
+from jaxorb.study.maintenance_step import maintenance_loop
 from jaxorb.study.monte_carlo_section import PARAMETERS, MonteCarloSection
 from jaxorb.study.setup import Setup
 from jaxorb.text import located, quoted
 from jaxorb.uncertainty.dispersions import Dispersion, ParameterDispersion, StateDispersion
+from jaxorb.uncertainty.maintained_flight import MaintainedFlight
 from jaxorb.uncertainty.missions import FreeFlight, Mission
 from jaxorb.uncertainty.six_dof_flight import AttitudeDispersion
 
 _SAME_EPOCH = 1.0  # seconds
 
 
-def mission_of(setup: Setup, formation: Formation) -> Mission:
-    return FreeFlight(setup.dynamics, formation.states, setup.times, tolerance=setup.scenario.tolerance)
+def mission_of(setup: Setup, section: MonteCarloSection, formation: Formation) -> Mission:
+    """Six degrees of freedom cost far more than an orbit, so they are flown only when the attitude is dispersed."""
+    scenario = setup.scenario
+    if section.disperses_attitude:
+        attitude = getattr(scenario, "attitude", None)
+        if attitude is None or scenario.maintenance:
+            raise InputError("attitude_sigma and rate_sigma need an [attitude] table, and no [maintenance].")
+        return attitude_mission(setup, attitude, formation)
+    if scenario.maintenance:
+        return MaintainedFlight(maintenance_loop(setup, scenario.maintenance, formation))
+    return FreeFlight(setup.dynamics, formation.states, setup.times, tolerance=scenario.tolerance)
 
 
 def dispersions_of(setup: Setup, section: MonteCarloSection) -> list[Dispersion]:
@@ -40,7 +52,7 @@ def dispersions_of(setup: Setup, section: MonteCarloSection) -> list[Dispersion]
     for name in PARAMETERS:
         if percent := getattr(section, f"{name}_sigma"):
             found.append(ParameterDispersion(name, relative=percent / 100))
-    if any(section.attitude_sigma + section.rate_sigma):
+    if section.disperses_attitude:
         found.append(AttitudeDispersion(angle=section.attitude_sigma, rate=section.rate_sigma, satellites=chosen))
     return found
 

@@ -1,6 +1,5 @@
 """Plots of a Monte Carlo's result. Each returns one figure."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -67,7 +66,7 @@ def plot_covariance(result: MonteCarloResult, names: Sequence[str] | None = None
     times, time_label = time_axis(result.times)
     title = f"Spread of {name}" + " about the chief" * is_relative
     # Each spread swings every orbit, so over many orbits only its peaks can be read.
-    starts = np.arange(0, len(times), _peak_window(result))
+    starts = np.linspace(0, len(times), _stretches(result), endpoint=False).astype(int)
     plot, axes = new_plot(title, time_label, "Standard deviation" + ", peaks" * (len(starts) < len(times)) + " [m]")
     for axis, label in enumerate(_AXES):
         for sigmas, kind, style in ((sampled, "samples", {"lw": 4, "alpha": 0.35}), (predicted, "linear", {"lw": 1})):
@@ -99,9 +98,9 @@ def plot_ranking(result: MonteCarloResult, metric: str) -> Plot:
     return plot
 
 
-def _peak_window(result: MonteCarloResult) -> int:
+def _stretches(result: MonteCarloResult) -> int:
     turns = (result.times[-1] - result.times[0]) * fastest_turn(result.nominal[0])
-    return 1 if turns < 12 else math.ceil(len(result.times) / min(turns, _MOST_PEAKS))
+    return len(result.times) if turns < 12 else min(int(turns), _MOST_PEAKS, len(result.times))
 
 
 def _metric(result: MonteCarloResult, name: str, shape: tuple[int, ...]) -> Distribution:

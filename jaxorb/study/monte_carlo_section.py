@@ -88,6 +88,10 @@ class MonteCarloSection(Section):
     ranking: bool = True
     chunk_size: Samples | None = None
 
+    @property
+    def disperses_attitude(self) -> bool:
+        return any(self.attitude_sigma + self.rate_sigma)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.covariance and self.covariance_file:

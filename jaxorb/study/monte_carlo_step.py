@@ -54,7 +54,7 @@ def check_machines(options: RunOptions) -> None:
 def check_monte_carlo(setup: Setup, section: MonteCarloSection) -> None:
     """Refuse a [monte_carlo] table that cannot be flown, before the steps that come first."""
     with located("monte_carlo"):
-        mission = mission_of(setup, setup.first_guess)
+        mission = mission_of(setup, section, setup.first_guess)
         Errors.of(mission, dispersions_of(setup, section))
         events_of(setup, section)
         if section.importance_samples and not mission.differentiable:
@@ -63,7 +63,7 @@ def check_monte_carlo(setup: Setup, section: MonteCarloSection) -> None:
 
 def monte_carlo_step(setup: Setup, section: MonteCarloSection, formation: Formation, options: RunOptions) -> StepResult:
     check_monte_carlo(setup, section)
-    mission, dispersions = mission_of(setup, formation), dispersions_of(setup, section)
+    mission, dispersions = mission_of(setup, section, formation), dispersions_of(setup, section)
     cluster = options.cluster
     with nullcontext(cluster) if _is_client(cluster) else dask_client(options.workers, cluster) as client:
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, suppress
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import equinox as eqx
@@ -23,13 +24,17 @@ Progress: TypeAlias = Callable[[int, int], None]
 _AGREEMENT = 0.01  # of a metric's spread: another kind of device rounds differently, and that must pass
 
 
-def study_name(experiment: Experiment, events: Sequence[Event], *more: Any) -> str:
-    metric = None
-    if experiment.metric is not None:
-        flight = eqx.filter_eval_shape(experiment.mission.fly, jax.random.key(0))
-        metric = program_of(experiment.metric, flight)
+def open_checkpoint(
+    root: str | Path | None, experiment: Experiment, events: Sequence[Event], *more: Any
+) -> Checkpoint | None:
+    """The folder of this very study. It is read before anything compiles, so that a fault is reported at once."""
+    if root is None:
+        return None
+    metric: Any = experiment.metric
+    if metric is not None and not isinstance(metric, eqx.Module):  # a module holds its numbers in the open
+        metric = program_of(metric, eqx.filter_eval_shape(experiment.mission.fly, jax.random.key(0)))
     settings = (experiment.draws, experiment.samples, experiment.chunk_size, events, *more)
-    return fingerprint(experiment.mission, experiment.errors, metric, settings)
+    return Checkpoint(root, fingerprint(experiment.mission, experiment.errors, metric, settings), experiment.chunk_size)
 
 
 def run_campaign(
@@ -42,14 +47,12 @@ def run_campaign(
     progress: Progress | None,
 ) -> Totals:
     """Fly what `store` does not hold. `pilot` is the first chunk, whose values also place the histograms' bins."""
-    totals = None if store is None else store.load_totals()
-    lost: list[int] = []
+    totals, lost = (None, []) if store is None else (store.found, store.lost)
     if store is None or totals is None:
         bins = {name: Bins.around(np.asarray(values)[pilot.good]) for name, values in pilot.metrics.items()}
         totals = Totals(bins, np.zeros(len(events), dtype=np.int64))
     else:
         _check_agreement(store, totals, pilot)
-        lost = [first for first in range(0, totals.done, experiment.chunk_size) if store.load_rows(first) is None]
 
     def chunks(bins: dict[str, Bins], firsts: list[int]) -> Generator[Chunk, None, None]:
         if firsts[:1] == [0]:

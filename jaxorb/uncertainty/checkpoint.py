@@ -23,9 +23,12 @@ Arrays = dict[str, np.ndarray]
 
 
 class Checkpoint:
-    """One study's folder: a file of rows for each chunk, and the last two states of the totals."""
+    """One study's folder: a file of rows for each chunk, and the last two states of the totals.
 
-    def __init__(self, root: str | Path, name: str) -> None:
+    `found` is the latest totals that could be read, and `lost` lists the chunks in them whose rows could not.
+    """
+
+    def __init__(self, root: str | Path, name: str, chunk_size: int) -> None:
         self.folder, self.saved, self._due = Path(root).absolute() / name, 0, 0.0
         self._kept: list[Path] = []
         if Path(root).exists() and not Path(root).is_dir():
@@ -38,9 +41,10 @@ class Checkpoint:
                 "and this one starts from its first sample.",
                 stacklevel=2,
             )
+        self.found = self._latest_totals()
+        self.lost = [first for first in range(0, self.saved, chunk_size) if self._rows(first) is None]
 
-    def load_totals(self) -> Totals | None:
-        """The latest totals that can be read."""
+    def _latest_totals(self) -> Totals | None:
         for path in sorted(self.folder.glob("totals-*.npz"), reverse=True):
             if (arrays := self._read(path)) is not None:
                 totals = Totals.from_arrays(arrays)
@@ -48,12 +52,12 @@ class Checkpoint:
                 return totals
         return None
 
-    def load_rows(self, first: int) -> Arrays | None:
+    def _rows(self, first: int) -> Arrays | None:
         return self._read(self._path("rows", first))
 
     def all_rows(self, firsts: Iterable[int]) -> Iterator[Arrays]:
         for first in firsts:
-            if (rows := self.load_rows(first)) is None:
+            if (rows := self._rows(first)) is None:
                 raise ComputationError(f"{self.folder} has been changed. Run the same command to mend it.")
             yield rows
 

@@ -11,8 +11,7 @@ from scipy.special import ndtri
 
 from jaxorb.arrays import require_positive
 from jaxorb.errors import AccuracyWarning, InputError
-from jaxorb.uncertainty.campaign import Progress, run_campaign, study_name
-from jaxorb.uncertainty.checkpoint import Checkpoint
+from jaxorb.uncertainty.campaign import Progress, open_checkpoint, run_campaign
 from jaxorb.uncertainty.devices import find_devices, placed, using
 from jaxorb.uncertainty.dispersions import Dispersion
 from jaxorb.uncertainty.events import CONFIDENCE, Event, Probability
@@ -53,7 +52,7 @@ def collision_probability(
     if importance and not (mission.differentiable and experiment.errors.size):
         raise InputError("Importance sampling needs a linear model, which this mission lacks. Pass importance=False.")
     events, home = [Event("closest_approach", "<", float(distance))], find_devices(None if client else device)[0]
-    store = None if checkpoint is None else Checkpoint(checkpoint, study_name(experiment, events, bool(importance)))
+    store = open_checkpoint(checkpoint, experiment, events, bool(importance))
 
     with using(home):
         experiment = placed(placed(experiment, home).with_nominal(), home)

@@ -34,13 +34,17 @@ def find_devices(kind: str | Sequence[Any] | None) -> list[Any]:
         ) from None
 
 
+def is_default(device: Any) -> bool:
+    """JAX compiles again for a device that is named, even its default one. So that one is left unnamed."""
+    return device == jax.local_devices()[0]
+
+
 def using(device: Any) -> AbstractContextManager[Any]:
-    """JAX compiles again for a device that is named, even its first one. So that one is left unnamed."""
-    return jax.default_device(None if device == jax.local_devices()[0] else device)
+    return jax.default_device(None if is_default(device) else device)
 
 
 def placed(experiment: Experiment, device: Any) -> Experiment:
-    if device == jax.local_devices()[0]:
+    if is_default(device):
         return experiment
     return jax.tree.map(lambda x: jax.device_put(x, device) if eqx.is_array(x) else x, experiment)
 

@@ -21,7 +21,7 @@ from jaxorb.uncertainty.metrics import Metric, measure, status_of, tracks_of, wa
 from jaxorb.uncertainty.missions import Changes, Metrics, Mission, flight_in
 from jaxorb.uncertainty.reduction import Bins, reduce_metric, reduce_track
 
-_CHUNK_BYTES = 2**25
+_CHUNK_BYTES = 2**24
 _FEWEST_LANES, _MOST_LANES = 256, 8192
 _CHUNKS = 16  # enough to share among workers and to show progress
 
@@ -110,6 +110,14 @@ class Experiment(eqx.Module):
 
     def run(self, first: int, bins: dict[str, Bins]) -> Chunk:
         return self.reduced(first, self.fly_chunk(first), bins)
+
+    def rehearse(self) -> None:
+        """Compile what follows the flight. On another thread, this overlaps the flight's own compilation."""
+        if (flight := self.mission.blank_batch(self.chunk_size)) is not None:
+            normals, nominal = np.zeros((self.chunk_size, self.errors.size)), np.zeros(flight.states.shape[1:])
+            metrics, status = _measure(self.mission, self.metric, nominal, self.proposal, normals, flight)
+            bins = {name: Bins(np.zeros(x.shape[1:]), np.ones(x.shape[1:])) for name, x in metrics.items()}
+            _reduce(nominal, Flown(jnp.asarray(normals), flight.states, metrics, status), bins, 0)
 
     def fly_alone(self, number: int) -> Any:
         normals, keys = self.draw(np.array([number]))

@@ -7,6 +7,7 @@ from typing import Any, Self, TypeAlias
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxorb.arrays import Numbers, Scalar, as_rows
@@ -75,6 +76,10 @@ class Mission(eqx.Module):
         """`fly` for many samples. Changes and keys have the sample as their first axis."""
         return _fly_compiled(self, changes, keys)
 
+    def blank_batch(self, samples: int) -> Any:
+        """Zeros in the shape that `fly_batch` returns, if that is known without tracing it."""
+        return None
+
     def fly_each(self, changes: Changes, keys: PRNGKeyArray) -> Any:
         return jax.vmap(lambda own, key: self.changed(own).fly(key))(changes, keys)
 
@@ -119,6 +124,11 @@ class FreeFlight(Mission):
 
     def fly_batch(self, changes: Changes, keys: PRNGKeyArray) -> Flight:
         return self.fly_as_lanes(changes, keys) if self.burns is None else _fly_compiled(self, changes, keys)
+
+    def blank_batch(self, samples: int) -> Flight:
+        each, count = (samples, len(self.states)), len(self.times)
+        shapes = (samples, count), (*each, count, 6), each, each, (*each, count)
+        return Flight(*jax.device_put(list(map(np.zeros, shapes, (float, float, int, float, bool)))))
 
 
 def flight_in(outcome: Any) -> Flight:

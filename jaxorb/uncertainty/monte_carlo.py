@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from jaxorb.errors import AccuracyWarning
-from jaxorb.uncertainty.campaign import Progress, run_campaign, study_name
-from jaxorb.uncertainty.checkpoint import Checkpoint
-from jaxorb.uncertainty.devices import find_devices, placed, using
+from jaxorb.uncertainty.campaign import Progress, open_checkpoint, run_campaign
+from jaxorb.uncertainty.devices import find_devices, is_default, placed, using
 from jaxorb.uncertainty.dispersions import Dispersion
 from jaxorb.uncertainty.events import Event
 from jaxorb.uncertainty.experiment import Experiment
@@ -60,14 +59,17 @@ def monte_carlo(
     experiment = Experiment.of(mission, dispersions, samples, seed, sampler, metric, chunk_size)
     wanted = {name: Event.parse(text) for name, text in (events or {}).items()}
     home = find_devices(device if client is None else None)[0]
-    store = None if checkpoint is None else Checkpoint(checkpoint, study_name(experiment, list(wanted.values())))
+    store = open_checkpoint(checkpoint, experiment, list(wanted.values()))
 
     with using(home), ThreadPoolExecutor(1) as aside:
         experiment = placed(experiment, home)
-        # The linear model takes as long to compile as the samples do, so the two compile side by side.
+        # Compiling takes one core, and for a small study most of the time. So the parts compile side by side.
+        rehearsed = aside.submit(experiment.rehearse) if is_default(home) else None
         linearised = aside.submit(_linearise, experiment, home) if linear and mission.differentiable else None
 
         experiment = placed(experiment.with_nominal(), home)
+        if rehearsed is not None:
+            rehearsed.result()
         pilot = experiment.fly_chunk(0)
         for event in wanted.values():
             event.check([name for name, values in pilot.metrics.items() if values.ndim == 1])
