@@ -8,11 +8,13 @@ import cyclopts
 
 from jaxorb import __version__
 from jaxorb.cli import console
+from jaxorb.cli.fit import fit
 from jaxorb.cli.init import init
+from jaxorb.cli.propagate import propagate
 from jaxorb.cli.run import run
 from jaxorb.errors import ComputationError, InputError
 
-COMMANDS = (init, run)
+COMMANDS = (init, run, propagate, fit)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,5 +1,6 @@
 """What every orbit file becomes: states in GCRF at times from an epoch."""
 
+import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -86,7 +87,7 @@ class Ephemeris:
             part, chosen = slices[owner], owners == owner
             known, wanted = self.times[part], at[chosen]
             for time in wanted[(wanted < known[0] - _SLACK) | (wanted > known[-1] + _SLACK)][:1]:
-                raise InputError(f"{self.name} has no state at {self.epoch + time}. It covers {self._coverage()}.")
+                raise InputError(f"{self.name} has no state at {self.epoch + time}. It covers {self.coverage}.")
             states[chosen], errors[chosen] = interpolate(known, self.states[part], wanted)
         if errors.max(initial=0.0) > _WARN_ERROR:
             message = (
@@ -98,8 +99,15 @@ class Ephemeris:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         return states
 
-    def _coverage(self) -> str:
+    @property
+    def coverage(self) -> str:
+        """The span of the samples, in words."""
         if len(self.times) == 1:
             return f"only {self.epoch + self.times[0]}"
         spans = [f"{self.epoch + self.times[s.start]} to {self.epoch + self.times[s.stop - 1]}" for s in self.slices]
         return ", ".join(spans if len(spans) <= 4 else [*spans[:2], "...", spans[-1]])
+
+
+def regular_times(duration: float, step: float) -> Times:
+    """Every `step` from 0, and the end."""
+    return np.append(np.arange(max(math.ceil(duration / step - 1e-6), 1)) * step, duration)
