@@ -14,7 +14,7 @@ def run(
     device: Literal["cpu", "gpu"] | None = None,
     workers: int | None = None,
     cluster: str | None = None,
-) -> int:
+) -> None:
     """Design the formation that a scenario describes, and write its report.
 
     Parameters
@@ -41,4 +41,3 @@ def run(
     console.print_table([("Scenario", checked.name), *study.rows, ("Report", str(out / "report.html"))])
     for caution in study.cautions:
         console.say("warning", caution)
-    return console.fail(study.failure, 1) if study.failure else 0

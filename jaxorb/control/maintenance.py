@@ -184,7 +184,7 @@ def _fly(loop: Maintenance, dynamics: Dynamics, initial: States, key: PRNGKeyArr
             outputs = jnp.append(jnp.where(inside, wanted, t), end)
             return fly_legs(own, state, t, outputs, (times, delta_v, None), "RTN", loop.settings)
 
-        part, kicks = each_satellite(fly, dynamics, states, burn_times, delta_v)
+        part, made = each_satellite(fly, dynamics, states, burn_times, delta_v)
         failed = flying & ~part.ok
         carry = (
             end,
@@ -193,7 +193,7 @@ def _fly(loop: Maintenance, dynamics: Dynamics, initial: States, key: PRNGKeyArr
             jnp.where(failed, part.end_time, end_time),
         )
         outputs = jnp.where(inside, rows, len(loop.times)), part.states[:, :-1], part.reached[:, :-1]
-        return carry, (t, commands.error, (burn_times, kicks, delta_v), outputs)
+        return carry, (t, commands.error, (burn_times, made[..., :3], delta_v, made[..., 3:]), outputs)
 
     start = jnp.zeros(()), initial, jnp.zeros(count, int), jnp.full(count, duration)
     (_, final, status, end_time), (cycle_times, errors, burns, outputs) = jax.lax.scan(
@@ -215,12 +215,13 @@ def _fly(loop: Maintenance, dynamics: Dynamics, initial: States, key: PRNGKeyArr
         Flight(loop.times, states, status, end_time, reached),
         jnp.broadcast_to(dynamics.spacecraft.mass, count),
     )
-    burn_times, delta_v, delta_v_rtn = (by_satellite(x)[1:] for x in burns)
+    times, inertial, own_axes, after = (by_satellite(x)[1:] for x in burns)
     return Upkeep(
         flight,
-        burn_times,
-        delta_v,
-        delta_v_rtn,
+        times,
+        inertial,
+        own_axes,
+        after,
         cycle_times,
         errors.T,
         mass[1:],

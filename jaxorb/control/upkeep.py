@@ -22,6 +22,7 @@ class Upkeep(eqx.Module):
         burn_times: Each deputy's burn times [s].
         delta_v: The burns as they were made [m/s], in GCRF.
         delta_v_rtn: The same on the burning deputy's own axes.
+        burn_states: The deputy's inertial state just after each burn.
         cycle_times: When each cycle began [s]. Cycles that the flight did not need begin at its end.
         control_error: At those times, the length of target minus measured mean offsets, times a [m].
     """
@@ -30,6 +31,7 @@ class Upkeep(eqx.Module):
     burn_times: Float[Array, "*batch deputy burn"]
     delta_v: Float[Array, "*batch deputy burn 3"]
     delta_v_rtn: Float[Array, "*batch deputy burn 3"]
+    burn_states: Float[Array, "*batch deputy burn 6"]
     cycle_times: Float[Array, "*batch cycle"]
     control_error: Float[Array, "*batch deputy cycle"]
     mass: Float[Array, "*batch deputy"]

@@ -1,6 +1,7 @@
 """A scenario: the whole description of a study, read from TOML. docs/scenario.md lists its keys."""
 
 import difflib
+import math
 import re
 import tomllib
 import typing
@@ -13,12 +14,14 @@ from pydantic import BaseModel, Field, PrivateAttr, ValidationError, model_valid
 from jaxorb import limits
 from jaxorb.errors import InputError
 from jaxorb.study.design_sections import FormationSection, MaintenanceSection, OptimizeSection, ReconfigurationSection
+from jaxorb.study.monte_carlo_section import MonteCarloSection
 from jaxorb.study.output import read_summary
 from jaxorb.study.quantities import POSITIVE, Count, Duration, Length, Section
 from jaxorb.study.sections import BurnSection, ChiefSection, DeputySection, ForcesSection, SpacecraftSection, Text
 from jaxorb.text import located, quoted, read_text
 
 SCENARIO_FORMAT = 1
+_LONGEST_SAMPLE_STEP = 300.0
 _MAX_OUTPUT_ROWS = 5_000_000  # about 0.8 GB of OEM text
 
 
@@ -39,6 +42,7 @@ class Scenario(Section):
     optimize: OptimizeSection | None = None
     maintenance: MaintenanceSection | None = None
     reconfiguration: ReconfigurationSection | None = None
+    monte_carlo: MonteCarloSection | None = None
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
 
@@ -52,6 +56,11 @@ class Scenario(Section):
         """Every key that has a value, defaults included, in SI with its unit. `load_scenario` reads this back."""
         return self.model_dump(mode="json", exclude_none=True)
 
+    @property
+    def sample_step(self) -> float:
+        """The step at which a flight is judged: the output step, divided until it is 300 s or less."""
+        return self.output_step / math.ceil(self.output_step / _LONGEST_SAMPLE_STEP)
+
     def path(self, file: str) -> Path:
         """Where a file that the scenario names is. Paths are relative to the scenario."""
         return self._folder / Path(file.replace("\\", "/")).expanduser()
@@ -59,8 +68,8 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         limits.require_at_most(self.duration / 86400, limits.DURATION / 86400, "duration: the number of days")
-        rows = (self.deputy_count + 1) * self.duration / self.output_step
-        limits.require_at_most(rows, _MAX_OUTPUT_ROWS, "The number of output rows", "Raise output_step.")
+        rows = (self.deputy_count + 1) * self.duration / self.sample_step
+        limits.require_at_most(rows, _MAX_OUTPUT_ROWS, "The number of output rows", "Shorten the duration.")
         explicit = self.formation is None or self.formation.shape == "explicit"
         if explicit and not self.deputy:
             raise InputError('there are no deputies. Add a [formation] with shape = "projected-circle", for one.')

@@ -66,7 +66,7 @@ def set_up(scenario: Scenario) -> Setup:
     keys = ["chief", *(f"deputy[{k}]" for k in range(1, len(sections)))]
     files = tuple(_read(scenario, section, key) for section, key in zip(sections, keys, strict=True))
     epoch = files[0].epoch if files[0] and not scenario.chief.epoch else Epoch(str(scenario.chief.epoch))
-    times = output_times(scenario.duration, scenario.output_step)
+    times = output_times(scenario.duration, scenario.sample_step)
 
     with located("forces"):
         forces = _forces(scenario)
