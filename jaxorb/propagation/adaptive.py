@@ -15,7 +15,7 @@ from jaxorb.propagation.problem import Outcome, Problem, visit_outputs
 
 _STEP_LIMIT = 4_000_000  # between two output times
 LEAST_STEP = 1e-7
-FIRST_STEP = 10.0
+_FIRST_STEP = 10.0
 _RELATIVE_PER_METRE = 2e-11  # the relative error of a step that adds up to a metre in a day
 _LEAST_RELATIVE = 2e-16
 
@@ -54,7 +54,7 @@ def _fly_one(problem: Problem, system: Any, initial: State) -> tuple[Array, Arra
     healthy = _health(system, initial)
 
     def begin(direction: Array, results: Any) -> _Progress:
-        return _Progress(problem.start, initial, jnp.array(FIRST_STEP), healthy)
+        return _Progress(problem.start, initial, jnp.array(_FIRST_STEP), healthy)
 
     def visit(index: Array, last: _Progress, results: Any) -> tuple[_Progress, Any]:
         target = jnp.where(last.status == Status.OK, problem.times[index], last.t)

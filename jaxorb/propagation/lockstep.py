@@ -14,13 +14,14 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb.geometry.vectors import dot
-from jaxorb.propagation.adaptive import FIRST_STEP, LEAST_STEP, step_error
+from jaxorb.propagation.adaptive import LEAST_STEP, step_error
 from jaxorb.propagation.flight import Status
 from jaxorb.propagation.problem import PENDING, Outcome, Problem, visit_outputs
 from jaxorb.propagation.stormer import UnitSteps
 
 _STAGES = 13  # diffrax adds a fourteenth, for dense output
 _TABLEAU = diffrax.Dopri8.tableau
+_FIRST_STEP = 100.0  # about what a low orbit allows; one that is too long costs a single attempt
 _EFFORT_LIMIT = 2e6  # steps between two output times
 _LEAST_STEP_EFFORT = 100.0  # a lane that chatters at the least step soon stops holding up the others
 
@@ -54,7 +55,7 @@ def fly_lockstep(problem: Problem) -> Outcome:
     term = diffrax.ODETerm(lambda _, y, args: _Lanes(jnp.stack(rates(y.t, y.states)), zeros + 1, zeros, zeros))
 
     def begin(direction: Array, results: tuple[Array, PerLane]) -> _Lanes:
-        return _Lanes(initial, zeros + known.start, jnp.minimum(FIRST_STEP, longest_step), results[1])
+        return _Lanes(initial, zeros + known.start, jnp.minimum(_FIRST_STEP, longest_step), results[1])
 
     def visit(index: Array, lanes: _Lanes, results: tuple[Array, PerLane]) -> tuple[_Lanes, tuple[Array, PerLane]]:
         lanes = _advance(term, lanes, _Leg(known.times[index], allowed, longest_step, entry_radius))
@@ -104,7 +105,8 @@ class _LockstepDopri8(diffrax.AbstractSolver):
 
     def step(self, terms: Any, t0: Any, t1: Any, y0: _Lanes, args: _Leg, solver_state: Stages, made_jump: Any) -> Any:
         moving, left = _under_way(y0, args), args.target - y0.t
-        h = jax.lax.optimization_barrier(jnp.where(moving, jnp.clip(left, -y0.step, y0.step), 0.0))
+        # Equal steps to the target are no more than full ones and a remainder, and are more accurate.
+        h = jax.lax.optimization_barrier(jnp.where(moving, left / jnp.ceil(jnp.abs(left) / y0.step), 0.0))
 
         def add_stage(k: Array, stages: Array) -> Array:
             weights = [np.zeros(0), *_TABLEAU.a_lower][:_STAGES]
@@ -131,7 +133,7 @@ def _judged(old: _Lanes, leg: _Leg, states: States, h: PerLane, error_squared: P
     finite, least, landed = jnp.isfinite(error_squared), old.step <= LEAST_STEP, h == leg.target - old.t
     keep = (h != 0) & ((error_squared <= 1) | (least & finite))
     root = jnp.sqrt(jnp.sqrt(jnp.sqrt(jax.lax.rsqrt(error_squared))))
-    step = jnp.abs(h) * jnp.where(finite, jnp.clip(0.85 * root, 0.2, 5.0), 0.2)
+    step = jnp.abs(h) * jnp.where(finite, jnp.clip(0.85 * root, 0.1, 5.0), 0.1)
     step = jnp.where((h == 0) | (keep & landed), jnp.maximum(step, old.step), step)  # it was cut short to land
     lost = (keep & (dot(states, states) < leg.entry_radius**2)) | (least & ~finite)
     return _Lanes(
