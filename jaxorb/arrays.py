@@ -1,7 +1,7 @@
 """How numbers enter jaxorb: as float64 arrays of a checked shape."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
@@ -28,8 +28,23 @@ def as_float(values: Numbers) -> Float[Array, "..."]:
     return jnp.asarray(values, dtype=jnp.float64)
 
 
+def as_argument(values: Numbers) -> Float[Array, "..."]:
+    """`as_float` for what goes straight into compiled code, where moving a NumPy array first would only cost time."""
+    require_double_precision()
+    if (
+        isinstance(values, np.ndarray | jax.Array)
+        and values.dtype == np.float64
+        and not getattr(values, "weak_type", 0)
+    ):
+        return cast(Array, values)
+    return as_float(values)
+
+
 def as_rows(values: Numbers, name: str, width: int = 6) -> Float[Array, "... width"]:
-    array = as_float(values)
+    return with_width(as_float(values), name, width)
+
+
+def with_width(array: Float[Array, "..."], name: str, width: int = 6) -> Float[Array, "... width"]:
     if array.shape[-1:] != (width,):
         raise InputError(f"{name} must have {width} numbers along the last axis, but its shape is {array.shape}.")
     return array

@@ -8,13 +8,14 @@ import cyclopts
 
 from jaxorb import __version__
 from jaxorb.cli import console
+from jaxorb.cli.compare import compare
 from jaxorb.cli.fit import fit
 from jaxorb.cli.init import init
 from jaxorb.cli.propagate import propagate
 from jaxorb.cli.run import run
 from jaxorb.errors import ComputationError, InputError
 
-COMMANDS = (init, run, propagate, fit)
+COMMANDS = (init, run, propagate, fit, compare)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

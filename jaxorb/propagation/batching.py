@@ -82,6 +82,11 @@ def _threads(cores: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores, thread_name_prefix="jaxorb")
 
 
+@jax.jit
+def _any_result() -> jax.Array:
+    return jnp.zeros(())
+
+
 def _fly_now(problem: Problem) -> Outcome | None:
     """With known values, chunks go to threads, and the adaptive solver is compiled only if a lane needs it.
 
@@ -96,7 +101,7 @@ def _fly_now(problem: Problem) -> Outcome | None:
             return outcome
         return _compiled(_hand_over)(chunk, outcome._replace(status=np.where(np.arange(size) < used, status, 0)))
 
-    if is_traced(jax.lax.stop_gradient(jnp.zeros(()))):
+    if is_traced(_any_result()):
         return None
     if lanes == size:
         return fly(problem, size)

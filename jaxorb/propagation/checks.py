@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb import limits
-from jaxorb.arrays import Numbers, as_float, is_traced
+from jaxorb.arrays import Numbers, as_argument, is_traced
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError
 from jaxorb.propagation.dynamics import Dynamics
@@ -19,7 +19,7 @@ def checked_times(dynamics: Dynamics, states: Float[Array, "*batch state"], valu
     """The output times as an array, once they and the states have been checked."""
     if not isinstance(dynamics, Dynamics):
         raise InputError(f"The first argument must be a Dynamics, like Dynamics([ZonalGravity(12)]), not {dynamics!r}.")
-    times = as_float(values)
+    times = as_argument(values)
     if times.ndim != 1 or not len(times):
         raise InputError(f"times must be a list of one time or more, like [0, 3600], but its shape is {times.shape}.")
     if not states.size:

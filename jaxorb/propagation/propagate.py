@@ -6,7 +6,7 @@ from typing import Any
 import diffrax
 from jaxtyping import Array, Float
 
-from jaxorb.arrays import Numbers, Scalar, as_rows, require_positive
+from jaxorb.arrays import Numbers, Scalar, as_argument, require_positive, with_width
 from jaxorb.forces.interface import Smoothness
 from jaxorb.propagation.adaptive import checked_solver
 from jaxorb.propagation.burns import Burns, as_burns, fly_with_burns, leg_settings
@@ -42,7 +42,7 @@ def propagate(
     Returns:
         States of shape (..., T, 6), and a status for each trajectory.
     """
-    states = as_rows(states, "states")
+    states = with_width(as_argument(states), "states")
     times = checked_times(dynamics, states, times)
     solver = None if solver is None else checked_solver(solver)
     verify = needs_second_run(dynamics, tolerance)

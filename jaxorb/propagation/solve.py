@@ -42,16 +42,17 @@ def solve(
     recipe = Recipe(structure, constants, per_lane, solver, verify)
     problem = Problem(flat(states, width), _strong(start), times, _strong(tolerance), leaves, recipe)
     outcome = _differentiable(problem) if is_traced(problem) else fly_lanes(problem)
-    parts = outcome[:4] if len(batch) == 1 else _unflatten(outcome[:4], batch)
-    return Flight(times, *parts)
+    return Flight(*_unflatten(times, outcome[:4], batch))
 
 
 def batch_shape(system: Any, states: Float[Array, "*batch state"]) -> tuple[int, ...]:
-    shapes = {name: jnp.shape(value) for name, value in vars(system.spacecraft).items()}
+    shapes = {name: value.shape for name, value in vars(system.spacecraft).items() if getattr(value, "ndim", 0)}
+    if not shapes:
+        return states.shape[:-1]
     try:
         return np.broadcast_shapes(states.shape[:-1], *shapes.values())
     except ValueError:
-        arrays = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        arrays = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
         raise InputError(f"The spacecraft's shapes ({arrays}) do not fit a batch of {states.shape[:-1]}.") from None
 
 
@@ -65,9 +66,9 @@ def _reshaped(x: Any, full: tuple[int, ...], shape: tuple[int, ...]) -> Any:
     return module.broadcast_to(module.asarray(x), full).reshape(shape)
 
 
-@jax.jit(static_argnums=1)
-def _unflatten(parts: tuple[Array, ...], batch: tuple[int, ...]) -> tuple[Array, ...]:
-    return tuple(part.reshape((*batch, *part.shape[1:])) for part in parts)
+@jax.jit(static_argnums=2)
+def _unflatten(times: Array, parts: tuple[Array, ...], batch: tuple[int, ...]) -> tuple[Array, ...]:
+    return times, *(part.reshape((*batch, *part.shape[1:])) for part in parts)
 
 
 @jax.custom_jvp

@@ -1,7 +1,7 @@
 """A whole study: each section of the scenario adds its step, and the steps' results become the files."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,9 @@ import jax
 import numpy as np
 
 from jaxorb.design.formation import Formation
-from jaxorb.propagation.flight import Flight
+from jaxorb.propagation.flight import Flight, require_complete
 from jaxorb.study import plots
+from jaxorb.study.attitude_step import attitude_dynamics, attitude_step, orbit_flight
 from jaxorb.study.formation_step import formation_step
 from jaxorb.study.maintenance_step import maintenance_loop, maintenance_step
 from jaxorb.study.monte_carlo_step import check_machines, check_monte_carlo, monte_carlo_step
@@ -68,6 +69,8 @@ def run_scenario(
     with jax.default_device(None if device is None or cluster is not None else find_devices(device)[0]):
         progress("Setting up", 0, None)
         setup = set_up(checked)
+        if checked.attitude:
+            setup = replace(setup, dynamics=attitude_dynamics(checked.attitude, setup.dynamics, checked.duration))
         steps, flight = _run_steps(setup, options)
         study = _collected(setup, steps, flight)
         if out is not None:
@@ -85,6 +88,9 @@ def _run_steps(setup: Setup, options: RunOptions) -> tuple[dict[str, StepResult]
 
     steps = {"design": formation_step(setup, options.progress)}
     formation, flight = steps["design"].result.formation, steps["design"].result.flight
+    if scenario.attitude:
+        steps["attitude"] = attitude_step(setup, scenario.attitude, formation, options)
+        flight = require_complete(orbit_flight(steps["attitude"].result, setup.times), setup.names)
     if scenario.maintenance:
         steps["maintenance"] = maintenance_step(setup, scenario.maintenance, formation, options.progress)
         flight = steps["maintenance"].result.flight
@@ -100,10 +106,14 @@ def _run_steps(setup: Setup, options: RunOptions) -> tuple[dict[str, StepResult]
 def _collected(setup: Setup, steps: dict[str, StepResult], flight: Flight) -> Study:
     placed = steps["design"].result
     states = np.asarray(placed.formation.states)
+    craft = {key: np.asarray(values) for key, values in vars(setup.dynamics.spacecraft).items()}
     summary = {
         "scenario": setup.scenario.resolved(),
         "epoch": str(setup.epoch),
-        "satellites": [{"name": name, "state0": state} for name, state in zip(setup.names, states, strict=True)],
+        "satellites": [
+            {"name": name, "state0": states[k], "spacecraft": {key: values[k] for key, values in craft.items()}}
+            for k, name in enumerate(setup.names)
+        ],
     }
     for name, step in steps.items():
         summary |= step.summary if name in _AT_TOP_LEVEL else {name: step.summary}

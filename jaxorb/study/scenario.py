@@ -13,6 +13,7 @@ from pydantic import BaseModel, Field, PrivateAttr, ValidationError, model_valid
 
 from jaxorb import limits
 from jaxorb.errors import InputError
+from jaxorb.study.attitude_section import AttitudeSection
 from jaxorb.study.design_sections import FormationSection, MaintenanceSection, OptimizeSection, ReconfigurationSection
 from jaxorb.study.monte_carlo_section import MonteCarloSection
 from jaxorb.study.output import read_summary
@@ -42,6 +43,7 @@ class Scenario(Section):
     optimize: OptimizeSection | None = None
     maintenance: MaintenanceSection | None = None
     reconfiguration: ReconfigurationSection | None = None
+    attitude: AttitudeSection | None = None
     monte_carlo: MonteCarloSection | None = None
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
@@ -82,7 +84,7 @@ class Scenario(Section):
                 fix = "needs file, rtn or relative_elements" if explicit else "has an orbit, but [formation] places it"
                 raise InputError(f"deputy[{number}] {fix}.")
         for key in ("optimize", "maintenance", "monte_carlo", "attitude"):
-            if self.burn and getattr(self, key, None):
+            if self.burn and getattr(self, key):
                 raise InputError(f"[[burn]] tables fly a fixed plan, so they cannot be used with [{key}].")
         return self
 
