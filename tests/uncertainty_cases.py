@@ -13,6 +13,7 @@ RATE = np.sqrt(EARTH_MU / RADIUS**3)
 CHIEF = np.array([RADIUS, 0, 0, 0, RADIUS * RATE, 0])  # here RTN is x, y, z
 TIMES = np.linspace(0, 4 * np.pi / RATE, 41)
 CHUNK = 128
+EPOCH = "2020-01-01T00:00:00Z"
 
 
 class Coast(jo.Mission):
@@ -45,14 +46,22 @@ def pair(ahead, j2=1.08e-3):
     angle, tilt = ahead / RADIUS, 300 / RADIUS
     radial, along = np.array([np.cos(angle), np.sin(angle), 0]), np.array([-np.sin(angle), np.cos(angle), 0])
     deputy = np.concatenate([RADIUS * (radial * np.cos(tilt) + [0, 0, np.sin(tilt)]), RADIUS * RATE * along])
-    gravity = jo.ZonalGravity(j=[j2])
-    return jo.FreeFlight(jo.Dynamics([gravity]), [CHIEF, deputy], TIMES)
+    # With an epoch and a value for each satellite, as a scenario has, so that both share their compilation.
+    craft = jo.Spacecraft(*np.ones((5, 2)))
+    dynamics = jo.Dynamics([jo.ZonalGravity(j=[j2])], craft, epoch=EPOCH, span=(0.0, TIMES[-1]))
+    return jo.FreeFlight(dynamics, [CHIEF, deputy], TIMES)
 
 
 def orbits(samples=12 * CHUNK - 20, scale=1.0, **options):
     errors = jo.StateDispersion(position=scale, velocity=1e-3 * scale)
     defaults = {"events": {"near": "closest_approach < 50"}, "chunk_size": CHUNK, "linear": False, "ranking": False}
     return jo.monte_carlo(pair(100.0), errors, samples, seed=7, **(defaults | options))
+
+
+def one_orbit(**options):
+    """The least that uses the real solver, since every process must compile it."""
+    mission = jo.FreeFlight(jo.Dynamics([jo.PointMassGravity()]), CHIEF, TIMES[::20])
+    return coast(12 * CHUNK - 20, mission, events={"astray": "final_position_error > 5000"}, **options)
 
 
 def assert_same(result, expected):

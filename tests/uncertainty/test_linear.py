@@ -5,6 +5,11 @@ from uncertainty_cases import RADIUS, RATE, TIMES, orbits, pair
 import jaxorb as jo
 
 
+@pytest.fixture(scope="module")
+def flown():
+    return orbits(linear=True)
+
+
 def test_small_errors_match_the_linear_covariance_within_sampling_error(flown):
     result = flown
     assert (result.linear.valid_until, result.linear.relative_valid_until) == (None, None)

@@ -10,7 +10,7 @@ from pathlib import Path
 import jax
 import pytest
 import uncertainty_cases
-from uncertainty_cases import CHUNK, assert_same, coast, orbits
+from uncertainty_cases import CHUNK, assert_same, coast, one_orbit
 
 import jaxorb as jo
 from jaxorb.uncertainty import cluster
@@ -22,7 +22,7 @@ CASES = str(Path(uncertainty_cases.__file__).parent)
 
 ON_TWO_DEVICES_UNTIL_KILLED = """
 import os, signal, sys
-from uncertainty_cases import CHUNK, orbits
+from uncertainty_cases import CHUNK, one_orbit
 from jaxorb.uncertainty import checkpoint, experiment
 
 def fly_chunk(own, first, fly=experiment.Experiment.fly_chunk):
@@ -31,8 +31,13 @@ def fly_chunk(own, first, fly=experiment.Experiment.fly_chunk):
     return flown
 
 experiment.Experiment.fly_chunk, checkpoint._PATIENCE = fly_chunk, 0
-orbits(checkpoint=sys.argv[1], progress=lambda done, _: done == 8 * CHUNK and os.kill(os.getpid(), signal.SIGKILL))
+one_orbit(checkpoint=sys.argv[1], progress=lambda done, _: done == 8 * CHUNK and os.kill(os.getpid(), signal.SIGKILL))
 """
+
+
+@pytest.fixture(scope="module")
+def flown(tmp_path_factory):
+    return one_orbit(checkpoint=tmp_path_factory.mktemp("flown"))
 
 
 def assert_same_samples(result, expected, folder):
@@ -49,7 +54,7 @@ def test_several_devices_and_a_kill_change_nothing(flown, tmp_path):
     assert killed.returncode == -signal.SIGKILL, killed.stderr
     assert set(killed.stdout.replace("\n", "")) == {"0", "1"}
     seen = []
-    resumed = orbits(checkpoint=tmp_path, progress=lambda done, _: seen.append(done))
+    resumed = one_orbit(checkpoint=tmp_path, progress=lambda done, _: seen.append(done))
     assert seen[0] == 8 * CHUNK
     assert_same_samples(resumed, flown, tmp_path)
 
@@ -69,7 +74,7 @@ def test_a_local_cluster_listens_on_the_loopback_address_alone(client):
 
 def test_two_workers_change_nothing(client, flown, tmp_path):
     with dask_client(address=client.scheduler.address) as joined:
-        assert_same_samples(orbits(client=joined, checkpoint=tmp_path), flown, tmp_path)
+        assert_same_samples(one_orbit(client=joined, checkpoint=tmp_path), flown, tmp_path)
     assert all(client.run(lambda dask_worker: dask_worker.state.executed_count > 1).values())
 
 
@@ -80,7 +85,7 @@ def test_a_lost_worker_changes_nothing(client, flown):
         if done == 3 * CHUNK:
             os.kill(next(iter(workers.values())), signal.SIGKILL)
 
-    assert_same(orbits(client=client, progress=lose_one), flown)
+    assert_same(one_orbit(client=client, progress=lose_one), flown)
     assert next(iter(workers)) not in client.nthreads()
 
 
