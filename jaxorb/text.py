@@ -23,6 +23,8 @@ _PACKED = {b"\x1f\x8b": "gzip", b"\x1f\x9d": "compress", b"PK\x03\x04": "zip (or
 # What word processors and web pages put in place of spaces and minus signs, and the old end-of-file mark.
 _TYPESET = {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\u200b": "", "\x1a": ""}
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?\d{1,3}(?P<gap>[,. '])\d{3}(?:(?P=gap)\d{3})*(?!(?P=gap))[.,]\d+", re.ASCII)
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _TO_PYTHON = str.maketrans("dD,", "ee.")
 
 
@@ -39,6 +41,8 @@ def read_text(path: str | Path, *, max_bytes: int = limits.FILE_BYTES) -> str:
     text = _decode(content, path).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     for typeset, plain in _TYPESET.items():
         text = text.replace(typeset, plain)
+    if text.lstrip().startswith("```"):  # pasted with its Markdown fence
+        text = re.sub(r"^```\w* *$", "", text, flags=re.MULTILINE)
     if not text.strip():
         raise InputError(f"{path} is empty.")
     return text
@@ -54,9 +58,9 @@ def _decode(content: bytes, path: Path) -> str:
     except (UnicodeError, LookupError) as error:
         if encoding != "utf-8":
             raise InputError(f"{path} is not valid {encoding} text. Save it as UTF-8.") from error
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode(errors="surrogateescape").translate(_WINDOWS_1252)
         if "\0" not in text:
-            warnings.warn(f"{path} is not UTF-8, so it was read as Windows-1252. Check accented names.", stacklevel=2)
+            warnings.warn(f"{path} is not all UTF-8; the rest was read as Windows-1252. Check names.", stacklevel=2)
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path} is not a text file.")
     return text.rstrip("\0")
@@ -67,7 +71,9 @@ def _unmarked_encoding(content: bytes) -> str:
     for offset, name in ((1, "utf-16-le"), (0, "utf-16-be")):
         if head[offset::2].count(0) > len(head) / 4 > head[1 - offset :: 2].count(0):
             return name
-    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']((?:iso|windows|cp)[\w-]+)", head, re.IGNORECASE)
+    declared = re.match(
+        rb"\s*<\?xml[^>]*encoding=[\"']((?:iso|windows|cp|gb|big|shift|euc|koi)[\w-]+)", head, re.IGNORECASE
+    )
     return declared[1].decode() if declared else "utf-8"
 
 
@@ -98,9 +104,15 @@ def table_rows(text: str) -> Iterator[tuple[int, list[str]]]:
             raise LineError(number, f"this row cannot be split into cells: {error}.") from None
         cells = [cell.strip() for cell in row]
         if delimiter != "," or '"' in line:
-            cells = [cell.replace(",", ".") if _NUMBER.fullmatch(cell) else cell for cell in cells]
+            cells = list(map(_with_decimal_point, cells))
         if any(cells):
             yield number, cells
+
+
+def _with_decimal_point(cell: str) -> str:
+    if grouped := _GROUPED.fullmatch(cell):  # with two kinds of mark it is clear which is which
+        cell = cell.replace(grouped["gap"], "")
+    return cell.replace(",", ".") if is_number(cell) else cell
 
 
 def _is_comment(line: str) -> bool:

@@ -21,7 +21,7 @@ def fit(
     hours: Annotated[float, Parameter(validator=validators.Number(gt=0))] = 6.0,
     predict: Annotated[float, Parameter(validator=validators.Number(gte=0))] = 6.0,
     out: Path = Path("fit"),
-    object: tuple[str, ...] = (),
+    object: Annotated[tuple[str, ...], Parameter(show_default=False)] = (),
     start: str | None = None,
     drag: Choice = "auto",
     solar_pressure: Choice = "auto",

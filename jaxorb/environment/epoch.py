@@ -47,7 +47,7 @@ class Epoch:
         reading = parse_date(when) if isinstance(when, str) else when
         wanted = time_scale(scale) if scale else reading.scale or "UTC"
         if reading.scale not in (None, wanted):
-            raise InputError(f"{quoted(when)} is in {reading.scale}, but the time system is given as {wanted}.")
+            raise InputError(f"This date is in {reading.scale}, but the time system is given as {wanted}.")
         self._whole, self._fraction = _to_tai(reading, wanted)
 
     @classmethod

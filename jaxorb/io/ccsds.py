@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from jaxorb.environment.dates import parse_date
 from jaxorb.environment.epoch import Epoch
 from jaxorb.environment.frames import OF_DATE, frame_name, state_transform
 from jaxorb.errors import InputError
@@ -77,10 +78,10 @@ class Block:
         with at_line(line):
             return parse_number(value, key) * (unit_ratio(stated, unit) if unit and stated else 1.0)
 
-    def epoch(self, key: str, scale: str) -> Epoch:
+    def epoch(self, key: str, scale: str, day_first: bool | None = None) -> Epoch:
         line, value, _ = self[key]
         with at_line(line):
-            return parse_epoch(value, scale)
+            return parse_epoch(value, scale, day_first)
 
 
 @dataclass
@@ -120,9 +121,9 @@ class Segment(Block):
         return {name: value for name, value in values.items() if value or name != "mass"}  # zero stands for unknown
 
 
-def parse_epoch(text: str, scale: str) -> Epoch:
+def parse_epoch(text: str, scale: str, day_first: bool | None = None) -> Epoch:
     """In these messages a final Z only ends the date: TIME_SYSTEM names the scale."""
-    return Epoch(text.removesuffix("Z").removesuffix("z"), scale)
+    return Epoch(parse_date(text.upper().removesuffix("Z"), day_first=day_first), scale)
 
 
 def read_covariance(block: Block, samples: Samples, ephemeris: Ephemeris) -> Covariance | None:

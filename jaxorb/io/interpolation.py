@@ -25,7 +25,7 @@ def interpolate(times: Times, states: States, at: Times) -> tuple[States, Times]
         nodes = _nearest(times, at, _LAGRANGE_NODES)
         stated, _ = _newton(times[nodes] - at[:, None], states[nodes, 3:])
         velocity = np.where(np.ptp(angles, axis=1, keepdims=True) < _DENSE * _HERMITE_NODES, stated, velocity)
-    error = radius * np.prod(angles**2, axis=1) / math.factorial(2 * angles.shape[1])
+    error = radius * np.prod(np.minimum(angles**2, 1e6), axis=1) / math.factorial(2 * angles.shape[1])
     return np.hstack([position, velocity]), error
 
 

@@ -76,7 +76,7 @@ def _load(segment: ccsds.Segment, stated: Stated) -> Ephemeris:
             raise InputError(f"SGP4 elements are in TEME, not {samples.frame}.")
     inclination, raan, argp, mean_anomaly = (segment.number(key, "deg") for key in _ANGLES)
     motion, eccentricity = segment.number("MEAN_MOTION", "rev/day"), segment.number("ECCENTRICITY")
-    epoch, bstar = segment.epoch("EPOCH", scale), segment.number("BSTAR")
+    epoch, bstar = segment.epoch("EPOCH", scale, stated.day_first), segment.number("BSTAR")
     elements = ElementSet(name, epoch, motion, eccentricity, inclination, raan, argp, mean_anomaly, bstar)
     with at_line(segment["MEAN_MOTION"].line):
         ephemeris = elements.ephemeris(object_id=designator or None, spacecraft=segment.spacecraft())

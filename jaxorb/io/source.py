@@ -1,5 +1,6 @@
 """What the readers share: the user's statements about a file, and the choice among its objects."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -43,7 +44,7 @@ class Candidate(NamedTuple):
 def choose(candidates: Sequence[Candidate], wanted: str | int | None) -> Ephemeris:
     """The object of that name or number. Of several orbits for one object, the latest."""
     if not candidates:
-        raise InputError("it holds no orbit.")
+        raise InputError("it holds no OEM, OPM, OMM or other orbit.")
     key = _key(str(wanted))
     matches = [one for one in candidates if wanted is None or key in map(_key, (one.name, *one.identifiers))]
     if not matches:
@@ -55,7 +56,7 @@ def choose(candidates: Sequence[Candidate], wanted: str | int | None) -> Ephemer
 
 
 def _key(name: str) -> str:
-    return " ".join(name.casefold().split()).lstrip("0")
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split()).lstrip("0")
 
 
 def _listed(candidates: Sequence[Candidate]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from jaxorb.constants import DAY
 from jaxorb.environment import iers
-from jaxorb.environment.dates import Reading, day_comes_first, parse_date
+from jaxorb.environment.dates import SCALES, Reading, day_comes_first, parse_date
 from jaxorb.environment.epoch import Epoch
 from jaxorb.errors import InputError
 from jaxorb.io import table_columns
@@ -17,6 +17,8 @@ from jaxorb.text import LineError, at_line, is_number, parse_number, quoted, tab
 _NOTE = re.compile(r"[#% ]*(name|object(?:_name)?|(?:ref_)?frame|time[ _](?:system|scale)|units|epoch) *[=:](.+)", re.I)
 _NOTE_KEYS = {"object": "name", "object_name": "name", "ref_frame": "frame", "time_scale": "time_system"}
 _STARTS_WITH_DIGIT = re.compile(r"[+-]?\.?\d")
+_MOST_TITLE_ROWS = 500
+_CLOCK_WORDS = ("AM", "PM", *SCALES)
 
 Row = tuple[int, list[str]]
 
@@ -50,11 +52,13 @@ def _split(text: str) -> tuple[dict[str, str], Row | None, list[Row]]:
     notes: dict[str, str] = {}
     header: Row | None = None
     rows: list[Row] = []
-    for line, cells in table_rows(text):
+    for count, (line, cells) in enumerate(table_rows(text)):
         comment = cells[0].startswith(("#", "%"))
         if rows:
             if not comment and not (header and cells == header[1]):
                 rows.append((line, cells))
+        elif count > _MOST_TITLE_ROWS:
+            break
         elif note := _NOTE.fullmatch((cells[0] if comment else ",".join(_trimmed(cells))).replace(",=,", "=")):
             key = note[1].lower().replace(" ", "_")
             notes[_NOTE_KEYS.get(key, key)] = note[2].strip(" ,")
@@ -77,7 +81,10 @@ def _header(line: int, cells: list[str], earlier: Row | None) -> Row | None:
     if table_columns.from_header(cells):
         return line, cells
     if earlier and line == earlier[0] + 1 and len(cells) == len(earlier[1]) and not any(map(is_number, cells)):
-        return earlier[0], [f"{name} {unit}" for name, unit in zip(earlier[1], cells, strict=True)]  # a row of units
+        pairs = zip(earlier[1], cells, strict=True)  # a row of units
+        return earlier[0], [
+            name if name.endswith("_" + unit.replace("/", "_")) else f"{name} {unit}" for name, unit in pairs
+        ]
     if earlier and len(_trimmed(cells)) == len(_trimmed(earlier[1])):
         raise InputError(f"this row holds no state: {quoted(cells)}.")
     return earlier
@@ -89,7 +96,9 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 def _time_cells(cells: list[str]) -> int:
     """A date may be spread over several cells, of which the last is not a number."""
-    return max((index + 1 for index, cell in enumerate(cells[:5]) if ":" in cell or cell.isalpha()), default=1)
+    return max(
+        (index + 1 for index, cell in enumerate(cells[:5]) if ":" in cell or cell.upper() in _CLOCK_WORDS), default=1
+    )
 
 
 def _with_clock(columns: Columns, cells: list[str]) -> Columns:
@@ -98,7 +107,7 @@ def _with_clock(columns: Columns, cells: list[str]) -> Columns:
     dates = [index for index in columns.time if index < len(cells) and not is_number(cells[index])]
     if not dates:
         return columns._replace(time=columns.time[:1], clock="elapsed")
-    whole = [index for index in dates if re.search(r"\d{4}.*\d:\d", cells[index])]
+    whole = [index for index in dates if re.search(r"\d{4}.*\d:\d", cells[index][:80])]
     return columns._replace(time=whole[:1] or (columns.time if len(columns.time) > 2 else dates))
 
 

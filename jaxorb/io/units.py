@@ -34,7 +34,7 @@ _SPELLINGS = {
     r"days?": "d",
     r"degrees?|°": "deg",
     r"radians?": "rad",
-    r"(?<=m)ps\b|[ _]per[ _]s\b|(?<=m)_s\b": "/s",
+    r"(?<=m)ps\b|[ _]per[ _]s\b|(?<=m)[_ ]s$": "/s",
     r"\*\*|\^": "",
 }
 

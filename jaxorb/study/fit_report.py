@@ -45,7 +45,7 @@ def fit_rows(fit: OrbitFit) -> list[tuple[str, str]]:
     for name, label in _COEFFICIENTS.items():
         value, sigma = fit.area_to_mass(name)
         fitted = name in fit.estimated
-        rows.append((label, f"{value:.3g} +/- {sigma:.1g} m^2/kg" if fitted else f"{value:.3g} m^2/kg, not fitted"))
+        rows.append((label, f"{value:.5f} +/- {sigma:.5f} m^2/kg" if fitted else f"{value:.3g} m^2/kg, not fitted"))
     return rows
 
 
@@ -58,7 +58,7 @@ def relative_rows(relative: RelativeOrbit | None) -> list[tuple[str, str]]:
         rows.append(("Relative elements", ", ".join(f"{name} {length_text(value)}" for name, value in means)))
     if relative.ballistic_difference is None or relative.drag_difference is None:
         return [*rows, ("Drag difference", "unknown, since drag was not fitted for both")]
-    ballistic = "{:+.2g} +/- {:.1g} m^2/kg".format(*relative.ballistic_difference)
+    ballistic = "{:+.5f} +/- {:.5f} m^2/kg".format(*relative.ballistic_difference)
     drift = 1.5 * relative.drag_difference * DAY**2  # more drag lowers an orbit, which then runs ahead
     effect = f"puts the deputy {length_text(abs(drift))} {'ahead' if drift > 0 else 'behind'} in a day"
     return [

@@ -1,0 +1,48 @@
+import numpy as np
+import orbit_files as files
+import pytest
+
+import jaxorb as jo
+
+
+@pytest.mark.parametrize("version", "cd")
+def test_velocities_come_from_positions_if_they_must(read, version):
+    orbit = read(files.sp3(30, velocities=False, version=version))
+    errors = np.abs(orbit.states - files.circle(orbit.times))
+    assert errors[:, :3].max() < 1e-3
+    assert errors[:, 3:].max() < 1e-3
+    assert errors[4:-4, 3:].max() < 3e-5
+
+
+@pytest.mark.parametrize(("scale", "lead"), [("GPS", 18), ("TAI", 37), ("GAL", 18), ("BDT", 4)])
+def test_time_systems(read, scale, lead):
+    assert jo.Epoch("2024-02-16T12:00:00Z") - read(files.sp3(scale=scale)).epoch == lead
+
+
+def test_missing_positions_manoeuvres_and_other_satellites(read):
+    lines = files.sp3().split("\n")
+    lines[9] = "PL01      0.000000      0.000000      0.000000 999999.999999"
+    lines[21] = lines[21].ljust(78) + "M"
+    lines.insert(8, lines[6].replace("L01", "G07"))
+    orbit = read("\n".join(lines), object="l01")
+    assert (list(orbit.times[:3]), orbit.segments) == ([0, 120, 180], (0, 4))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (files.sp3()[:-4], "line 41: the file is cut short"),
+        (files.sp3()[:-30], "line 41: this record is cut short"),
+        (files.sp3().replace("     12 ", "     13 "), "promises 13 epochs"),
+        (files.sp3().replace("12  3  0.0", "12  1  0.0"), "line 16: the epochs must rise"),
+        (files.sp3().replace("IGS20", "PZ-90"), "line 1: The frame 'PZ-90'"),
+        (files.sp3(scale="GLO"), "line 4: The time system 'GLO'"),
+        (files.sp3(scale="ccc"), "does not name its time system"),
+        (files.sp3(3, velocities=False), "at least 5 positions"),
+        (files.sp3() * 2, "more follows this EOF"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_faults_are_named(read, text, message):
+    with pytest.raises(jo.InputError, match=message):
+        read(text)
