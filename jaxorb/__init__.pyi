@@ -56,6 +56,7 @@ from .fitting.orbit_fit import OrbitFit as OrbitFit
 from .fitting.orbit_fit import fit_orbit as fit_orbit
 from .fitting.orbit_pair import RelativeOrbit as RelativeOrbit
 from .fitting.orbit_pair import relative_orbit as relative_orbit
+from .fitting.sweep import sweep_models as sweep_models
 from .forces.drag import Drag as Drag
 from .forces.harmonic_gravity import HarmonicGravity as HarmonicGravity
 from .forces.interface import Context as Context
@@ -94,6 +95,8 @@ from .propagation.propagate import propagate as propagate
 from .propagation.six_dof import propagate_six_dof as propagate_six_dof
 from .propagation.torque_history import torque_history as torque_history
 from .study import plots as plots
+from .study.compare import compare_scenario as compare_scenario
+from .study.compare_plots import plot_model_errors as plot_model_errors
 from .study.output import read_summary as read_summary
 from .study.run import Study as Study
 from .study.run import run_scenario as run_scenario

@@ -7,6 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.lax import optimization_barrier as barrier
 from jaxtyping import Array, Float
 
 from jaxorb.arrays import Numbers, Scalar, as_float, as_rows, is_traced
@@ -49,7 +50,7 @@ class Epicycle(AbsoluteModel):
     def __init__(self, gravity: Gravity | None = None, *, level: int = 2, long_period: bool = False) -> None:
         if level not in (0, 1, 2):
             raise InputError(f"level must be 0, 1 or 2, not {level!r}.")
-        self.gravity, self.level, self.long_period = zonal_part(gravity), level, long_period
+        self.gravity, self.level, self.long_period = _as_zonal(gravity), level, long_period
 
     @property
     def mu(self) -> Float[Array, ""]:  # type: ignore[override]
@@ -102,7 +103,7 @@ class Epicycle(AbsoluteModel):
             node, ahead = node_axes(i, raan)
             return (r * jnp.cos(latitude))[:, None] * node + (r * jnp.sin(latitude))[:, None] * ahead
 
-        return jnp.concatenate(jax.jvp(position, (times,), (jnp.ones_like(times),)), axis=-1)
+        return barrier(jnp.concatenate(jax.jvp(position, (times,), (jnp.ones_like(times),)), axis=-1))
 
     def _start(self, elements: Elements) -> State:
         position, velocity = jnp.split(self._states(elements, jnp.zeros(1))[0], 2)
@@ -131,7 +132,7 @@ class Epicycle(AbsoluteModel):
 
 def mean_radius(state: Numbers, gravity: Gravity | None = None) -> Float[Array, ""]:
     """The radius [m] about which a near-circular orbit swings in a zonal field, by default `ZonalGravity(2)`."""
-    state, field = as_state(state, "state"), zonal_part(gravity)
+    state, field = as_state(state, "state"), _as_zonal(gravity)
     Validity().check("mean_radius", state, field.mu)
     return unchecked_mean_radius(state, field)
 
@@ -143,7 +144,7 @@ def unchecked_mean_radius(state: State, gravity: ZonalGravity) -> Float[Array, "
     return a * (1 + series(gravity, a, tilt).rates(0.0, level=1).rho)
 
 
-def zonal_part(gravity: Gravity | None) -> ZonalGravity:
+def _as_zonal(gravity: Gravity | None) -> ZonalGravity:
     if gravity is None:
         return ZonalGravity(2)
     if not isinstance(gravity, Gravity):

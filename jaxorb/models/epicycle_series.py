@@ -4,10 +4,12 @@ Elements are (a, ξ, η, I0, Ω0, α0). The energy defines a; the phase α = α0
 I0 and Ω0 belong; and (ξ, η) is the eccentricity vector in that phase.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax.lax import optimization_barrier as barrier
 from jaxtyping import Array, Float
 
 from jaxorb.arrays import Scalar
@@ -15,6 +17,7 @@ from jaxorb.forces.zonal_gravity import ZonalGravity
 from jaxorb.models.inclination_functions import inclination_functions
 
 Angles = Float[Array, "*time"]
+Coordinates = tuple[Angles, Angles, Angles, Angles]
 
 # Odd zonals from J5 on resonate with a perigee that stands still. Below this κ/J, which is a degree from the critical
 # inclination, their share of the frozen eccentricity fades out instead of diverging.
@@ -69,15 +72,16 @@ class Series(NamedTuple):
             theta -= 3 * j * c * e_squared + 3 / 32 * j**3 * c * (52 - 225 * s2 + 202 * s2**2)
         return Rates(rho, kappa, theta, nu, chi)
 
-    def coordinates(self, elements: Array, phase: Angles, level: int, long_period: bool) -> Float[Array, "4 *time"]:
+    def coordinates(self, elements: Array, phase: Angles, level: int, long_period: bool) -> Coordinates:
         """The radius, argument of latitude, osculating inclination and node at a phase α."""
         (a, xi, eta, inclination, node, _), j, s, c = elements, self.oblateness, self.s, self.c
-        rho, kappa, theta, nu, chi = self.rates(xi**2 + eta**2, level)
+        rho, kappa, theta, nu, chi = barrier(self.rates(xi**2 + eta**2, level))
         u, anomaly = (1 + kappa) * phase + 2 * (eta - chi), (1 + nu) * phase
         e_cos, e_sin = xi * jnp.cos(anomaly) + eta * jnp.sin(anomaly), xi * jnp.sin(anomaly) - eta * jnp.cos(anomaly)
         sine, cosine = jnp.sin(u), jnp.cos(u)
         inward, forward = e_cos - chi * sine, e_sin + chi * cosine
-        sin_2u, cos_2u = 2 * sine * cosine, 1 - 2 * sine**2
+        # Barriers stop XLA from copying shared terms into each of their users, which would be slow to compile.
+        inward, forward, sin_2u, cos_2u = barrier((inward, forward, 2 * sine * cosine, 1 - 2 * sine**2))
 
         radius = 1 + rho - inward + j * s**2 / 4 * cos_2u
         latitude = u + 2 * forward + j * (7 * s**2 - 6) / 8 * sin_2u
@@ -86,19 +90,20 @@ class Series(NamedTuple):
             radius += size * (e_cos * cos_2u + e_sin * sin_2u)
             latitude -= 2 * size * (e_cos * sin_2u - e_sin * cos_2u)
         tilt, node = inclination - 0.75 * j * s * c * (1 - cos_2u), node + theta * phase + 0.75 * j * c * sin_2u
-        total = jnp.stack([radius, latitude, tilt, node])
+        parts = [(radius, latitude, tilt, node)]
         if level >= 2:
-            total += self._second_order(inward, forward, sin_2u, cos_2u)
+            parts.append(self._second_order(inward, forward, sin_2u, cos_2u))
             if len(self.terms) > 1:
-                total += self._higher_zonals(u)
-        return total.at[0].multiply(a)
+                parts.append(self._higher_zonals(u))
+        radius, latitude, tilt, node = (reduce(jnp.add, terms) for terms in zip(*parts, strict=True))
+        return barrier((a * radius, latitude, tilt, node))
 
     def _long_period_size(self, kappa: Array) -> Array:
         n, s2 = self.degrees, self.s**2
         oblate = self.oblateness * s2 * (55 * s2 - 46) / (16 * (4 - 5 * s2))
         return oblate + ((n - 1) * (n - 2)) @ self.terms[:, 2] / (8 * kappa)
 
-    def _second_order(self, inward: Angles, forward: Angles, sin_2u: Angles, cos_2u: Angles) -> Float[Array, "4 *time"]:
+    def _second_order(self, inward: Angles, forward: Angles, sin_2u: Angles, cos_2u: Angles) -> Coordinates:
         """The periodic terms in e², J2 e and J2²."""
         j, s, c, s2 = self.oblateness, self.s, self.c, self.s**2
         sin_4u, cos_4u = 2 * sin_2u * cos_2u, 1 - 2 * sin_2u**2
@@ -113,9 +118,9 @@ class Series(NamedTuple):
         tilt += j**2 * (3 / 16 * (11 - 15 * s2) * (1 - cos_2u) + 3 / 64 * (5 * s2 + 3) * (1 - cos_4u))
         node = j * (7 * sin_sum - 3 * sin_difference - 18 * forward) / 4
         node += j**2 * (3 / 16 * (21 * s2 - 8) * sin_2u - 3 / 32 * (s2 + 3) * sin_4u)
-        return jnp.stack([radius, latitude, s * c * tilt, c * node])
+        return radius, latitude, s * c * tilt, c * node
 
-    def _higher_zonals(self, u: Angles) -> Float[Array, "4 *time"]:
+    def _higher_zonals(self, u: Angles) -> Coordinates:
         """The short-period terms of J3 and beyond. The radial one of order 1 is in χ."""
         n, terms, slopes = self.degrees[1:, None], self.terms[1:, 1:], self.slopes[1:, 1:]
         m = np.arange(1, terms.shape[1] + 1)
@@ -125,13 +130,13 @@ class Series(NamedTuple):
         angle = m * (u[..., None] - np.pi / 2)
         sine, cosine = jnp.sin(angle), jnp.cos(angle)
         tilt = -self.c / self.s * (cosine - np.cos(m * np.pi / 2)) @ jnp.sum(terms, axis=0)
-        return jnp.stack([cosine @ jnp.sum(response * terms, axis=0), sine @ latitude, tilt, sine @ node])
+        return cosine @ jnp.sum(response * terms, axis=0), sine @ latitude, tilt, sine @ node
 
 
 def series(gravity: ZonalGravity, a: Scalar, inclination: Scalar) -> Series:
     zonals = gravity.j if len(gravity.j) else jnp.zeros(1)
     sizes = zonals * (gravity.radius / a) ** np.arange(2.0, len(zonals) + 2)
-    terms, slopes = inclination_functions(len(zonals) + 1, jnp.asarray(inclination, float))
     skew = jnp.sum(sizes[1:2]) / (2 * jnp.where(sizes[0] == 0, 1.0, sizes[0]))
     sine, cosine = jnp.sin(inclination), jnp.cos(inclination)
+    terms, slopes = inclination_functions(len(zonals) + 1, sine, cosine)
     return Series(sizes[0], skew, sine, cosine, sizes[:, None] * terms, sizes[:, None] * slopes)

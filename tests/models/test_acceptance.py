@@ -1,0 +1,19 @@
+"""The quick rows of the acceptance tables. The scripts in benchmarks/ run them all, and say where the values are from."""
+
+import pytest
+import table_elliptic as elliptic
+import table_epicycle as epicycle
+import table_fitting as fitting
+
+QUICK = [
+    *(elliptic.keplerian, elliptic.forced, elliptic.error_table),
+    *(epicycle.coefficients, epicycle.states, epicycle.design),
+    *(fitting.kepler, fitting.hill, fitting.schweighart_sedwick_equations),
+]
+
+
+@pytest.mark.parametrize("group", QUICK, ids=lambda group: f"{group.__module__}.{group.__name__}")
+def test_rows_hold(group):
+    rows = list(group())
+    assert rows
+    assert [str(row) for row in rows if not row.holds] == []
