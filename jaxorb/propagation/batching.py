@@ -104,7 +104,8 @@ def _fly_now(problem: Problem) -> Outcome | None:
     if is_traced(_any_result()):
         return None
     if lanes == size:
-        return fly(problem, size)
+        with jax.core.eval_context():  # or `linearize` and `grad` would compile their own copy of the same program
+            return fly(problem, size)
 
     def fly_chunk(first: int) -> Outcome:
         rows = np.minimum(np.arange(first, first + size), lanes - 1)
