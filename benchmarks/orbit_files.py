@@ -152,10 +152,8 @@ def _weather(count):
 
 
 def space_weather(count=12):
-    rows = (
-        f"{date:%Y %m %d} 2542 22{' 10' * 8}  80{'   4' * 8}{ap:4} 0.1 0  12  99.0 0  98.0  97.0{flux:6.1f}{mean:6.1f}  96.0\n"
-        for date, flux, mean, ap in _weather(count)
-    )
+    row = "{:%Y %m %d} 2542 22" + " 10" * 8 + "  80" + "   4" * 8 + "{:4} 0.1 0  12  99.0 0  98.0  97.0{:6.1f}{:6.1f}"
+    rows = (row.format(date, ap, flux, mean) + "  96.0\n" for date, flux, mean, ap in _weather(count))
     return f"DATATYPE CssiSpaceWeather\nVERSION 1.2\nBEGIN OBSERVED\n{''.join(rows)}END OBSERVED\n"
 
 

@@ -1,6 +1,6 @@
 """Fit six hours of five real satellites with the defaults, and predict the next six.
 
-    JAXORB_FLIGHT_DATA=FOLDER python benchmarks/real_orbits.py [--space-weather]
+    JAXORB_FLIGHT_DATA=FOLDER python benchmarks/real_orbits.py
 
 docs/validation.md says what the folder holds. The exit status is 1 if a fit leaves more than 0.5 m RMS, or if the
 distance between the GRACE pair is more than 5 cm RMS from their K-band range.
@@ -34,11 +34,10 @@ def range_errors(folder, first, second):
 
 def main():
     folder = Path(os.environ["JAXORB_FLIGHT_DATA"])
-    activity = next((folder / "space-weather").iterdir()) if "--space-weather" in sys.argv else "mean"
     fits = {}
     for name, (pattern, options) in FILES.items():
         orbit = jo.read_orbit(next(folder.glob(pattern)), **options)
-        fit = fits[name] = jo.fit_orbit(orbit, forces=jo.real_forces(activity=activity))
+        fit = fits[name] = jo.fit_orbit(orbit)
         drag, light = (fit.area_to_mass(key) for key in ("drag_coefficient", "reflectivity"))
         print(
             f"{name:12} arc {fit.rms:.3f} m, next six hours {fit.prediction_rms:.2f} m, {fit.rejected.sum()} rejected, "

@@ -74,6 +74,7 @@ def fit(
             out,
             start=start,
             progress=progress,
+            settings=model.settings(),
             duration=3600 * hours,
             predict=3600 * predict,
             forces=model.forces(),

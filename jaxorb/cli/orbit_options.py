@@ -61,6 +61,11 @@ class ModelOptions:
                 values[name] = quantity(name, text, kind, unit)
         return replace(orbit, spacecraft={**orbit.spacecraft, **{k: v for k, v in values.items() if v is not None}})
 
+    def settings(self) -> dict[str, Any]:
+        """What the summary records of the forces."""
+        field = self.gravity_file.name if self.gravity_file else "EGM2008"
+        return {"gravity_field": field, "degree": self.degree, "solar_activity": Path(self.solar_activity).name}
+
     def forces(self) -> list["Force"]:
         from jaxorb.forces.harmonic_gravity import HarmonicGravity
         from jaxorb.forces.real_earth import real_forces

@@ -50,6 +50,8 @@ def propagate(
         console.use_compilation_cache()
     with console.progress_bars() as progress:
         progress("Flying", 0, None)
-        rows, failure = write_ephemeris(request, None if sgp4 else model.forces())
+        rows, failure = (
+            write_ephemeris(request, None, {}) if sgp4 else write_ephemeris(request, model.forces(), model.settings())
+        )
     console.print_table(rows)
     return console.fail(failure, 1) if failure else 0

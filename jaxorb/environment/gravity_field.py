@@ -131,6 +131,8 @@ class _Rows:
             return
         scale = 1.0 if self.normalised else _unnormalised_to_normalised(n, m)
         pair = (scale * parse_number(words[3], "C"), scale * parse_number(words[4], "S"))
+        if not all(abs(value) <= 1.001 for value in pair):
+            raise InputError("a normalised coefficient cannot be above 1. Check the header's norm.")
         self.seen[n, m] = True
         if kind == "gfc":
             self.constant[:, n, m] = pair

@@ -41,6 +41,8 @@ def date_to_mjd(date: datetime.date) -> int:
 
 
 def mjd_to_date(mjd: float) -> datetime.date:
+    if not 1 <= mjd + _MJD_ZERO < datetime.date.max.toordinal() + 1:
+        raise InputError("This time lies outside the years 1 to 9999.")
     return datetime.date.fromordinal(int(mjd) + _MJD_ZERO)
 
 

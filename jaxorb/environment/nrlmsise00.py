@@ -29,7 +29,8 @@ class NRLMSISE00(Atmosphere):
     """Total density with anomalous oxygen, for the daily Ap and the mean local time.
 
     It is within 1 % of pymsis from 130 km up, and smooth in position and time but for the model's own step at
-    midnight UTC. Each day of a `Dynamics`' span is fitted once on the host, and the span may be 4,096 days long.
+    midnight UTC. Each day of a `Dynamics`' span is fitted once on the host and takes 0.2 MB, so keep the span
+    near the flight's. It may be 4,096 days long.
 
     Args:
         activity: "low", "mean" or "high"; a `SolarActivity`; or the path of CelesTrak's space-weather file.

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxorb import limits
-from jaxorb.constants import DAY, EARTH_MU
+from jaxorb.constants import DAY, EARTH_MU, EARTH_RADIUS
 from jaxorb.environment.epoch import Epoch
 from jaxorb.errors import InputError
 from jaxorb.io.ephemeris import Ephemeris
@@ -44,13 +44,14 @@ class Arc(NamedTuple):
 def select_arc(orbit: Ephemeris, start: Epoch | None, duration: float, predict: float) -> Arc:
     if not (0 < duration < np.inf and 0 <= predict < np.inf):
         raise InputError(
-            f"The arc must be longer than zero and the prediction not shorter, not {duration:g} and {predict:g} s."
+            f"The arc must be positive and the prediction zero or more, not {duration:g} and {predict:g} s."
         )
     offset = orbit.times[0] if start is None else start - orbit.epoch
     if orbit.theory is not None:
         limits.require_at_most((duration + predict) / DAY, 60, "The number of days of SGP4 to fit and predict")
-        times = np.arange(0.0, duration + predict + _SLACK, min(output_step(orbit.states), duration / 30))
-        return Arc(orbit.epoch + offset, times, orbit.sample(offset + times), times <= duration + _SLACK)
+        times = np.arange(0.0, duration + predict + _SLACK, np.clip(duration / 30, 10.0, output_step(orbit.states)))
+        orbit = Ephemeris(orbit.name, orbit.epoch + offset, times, orbit.sample(offset + times))
+        offset = 0.0
 
     first = int(np.searchsorted(orbit.times, offset - _SLACK))
     if first == len(orbit.times) or offset < orbit.times[0] - _SLACK:
@@ -72,8 +73,10 @@ def select_arc(orbit: Ephemeris, start: Epoch | None, duration: float, predict: 
 
 
 def turn_time(states: States, angle: float) -> float:
-    """The time [s] in which a circular orbit at the lowest of these radii turns by an angle."""
-    return float(angle * np.sqrt(np.linalg.norm(states[:, :3], axis=1).min() ** 3 / EARTH_MU))
+    """The time [s] in which a circular orbit turns by an angle, if it is about as low as this one gets."""
+    semi_latus = np.median(np.sum(np.cross(states[:, :3], states[:, 3:]) ** 2, axis=1)) / EARTH_MU
+    radius = np.clip(semi_latus, EARTH_RADIUS / 2, np.linalg.norm(states[:, :3], axis=1).min())
+    return float(angle * np.sqrt(radius**3 / EARTH_MU))
 
 
 def output_step(states: States) -> float:

@@ -42,6 +42,9 @@ class Task(NamedTuple):
     def nominal(self) -> Float[np.ndarray, "2"]:
         return np.array([float(getattr(self.dynamics.spacecraft, name)) for name in COEFFICIENTS])
 
+    def dynamics_for(self, parameters: Parameters | Float[Array, "8"]) -> Dynamics:
+        return self.dynamics.with_spacecraft(drag_coefficient=parameters[6], reflectivity=parameters[7])
+
 
 class Solution(NamedTuple):
     """`states` are NaN where the orbit has re-entered."""
@@ -98,7 +101,7 @@ class _Linearisation(NamedTuple):
     @classmethod
     def at(cls, task: Task, parameters: Parameters) -> "_Linearisation | None":
         def fly(values: Float[Array, "8"]) -> tuple[Array, tuple[Array, Array]]:
-            dynamics = task.dynamics.with_spacecraft(**dict(zip(COEFFICIENTS, values[6:], strict=True)))
+            dynamics = task.dynamics_for(values)
             flight = propagate(dynamics, values[:6], task.times)
             return flight.states, (flight.states, flight.reached)
 

@@ -178,7 +178,7 @@ def _accepted(name: str, task: Task, solution: Solution | None, converged: bool)
 
 
 def _result(orbit: Ephemeris, arc: Arc, outputs: int, task: Task, solution: Solution) -> OrbitFit:
-    dynamics = task.dynamics.with_spacecraft(**dict(zip(COEFFICIENTS, solution.parameters[6:], strict=True)))
+    dynamics = task.dynamics_for(solution.parameters)
     flown, count = np.flatnonzero(np.isfinite(solution.states).all(axis=1)), len(arc.times)
     samples, grid = flown[flown < count], flown[(flown >= count) & (flown < count + outputs)]
     craft = {name: float(value) for name, value in vars(dynamics.spacecraft).items()}

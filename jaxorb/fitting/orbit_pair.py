@@ -19,6 +19,7 @@ from jaxorb.geometry.relative_elements import to_relative_elements
 from jaxorb.geometry.rtn import to_rtn
 from jaxorb.geometry.vectors import dot
 from jaxorb.io.ephemeris import Ephemeris
+from jaxorb.io.interpolation import States, Times
 from jaxorb.propagation.dynamics import Dynamics
 
 _LEAST_TILT = 1e-3  # radians; nearer the equator the node, and with it the relative elements, means little
@@ -85,10 +86,10 @@ def _mean_relative_elements(chief: Float[Array, "time 6"], deputy: Float[Array, 
 
 
 @eqx.filter_jit
-def _mean_drag(dynamics: Dynamics, times: Float[Array, " time"], states: Float[Array, "time 6"]) -> Float[Array, ""]:
+def _mean_drag(dynamics: Dynamics, times: Times, states: States) -> Float[Array, ""]:
     def slowing(t: Float[Array, ""], state: Float[Array, "6"]) -> Float[Array, ""]:
         drags = (force for force in dynamics.forces if isinstance(force, Drag))
         total = sum((drag.acceleration(t, state[:3], state[3:], dynamics.context(t)) for drag in drags), jnp.zeros(3))
         return -dot(total, state[3:]) / jnp.linalg.norm(state[3:])
 
-    return jax.vmap(slowing)(times, states).mean()
+    return jax.vmap(slowing)(jnp.asarray(times), jnp.asarray(states)).mean()

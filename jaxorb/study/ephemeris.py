@@ -2,10 +2,10 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -51,9 +51,12 @@ class EphemerisRequest:
 
 
 def write_ephemeris(
-    request: EphemerisRequest, forces: "Sequence[Force] | None"
+    request: EphemerisRequest, forces: "Sequence[Force] | None", settings: Mapping[str, Any]
 ) -> tuple[list[tuple[str, str]], str | None]:
-    """Fly under `forces`, or by SGP4 without any. Returns rows to show, and why the flight ended early if it did."""
+    """Fly under `forces`, or by SGP4 without any. `settings` are only recorded.
+
+    Returns rows to show, and why the flight ended early if it did.
+    """
     orbit, epoch = request.orbit, request.epoch
     times = np.sort(math.copysign(1.0, request.duration) * regular_times(abs(request.duration), request.step)) + 0.0
     if forces is not None:
@@ -76,6 +79,7 @@ def write_ephemeris(
             "frame": request.frame,
             "forces": ["SGP4"] if forces is None else [type(force).__name__ for force in forces],
             "spacecraft": dict(flown.spacecraft),
+            "settings": dict(settings),
             "failure": failure,
         }
         write_summary(scratch, summary)
@@ -95,7 +99,7 @@ def _fly(orbit: Ephemeris, epoch: Epoch, times: np.ndarray, forces: Sequence["Fo
     if orbit.theory is not None:
         warnings.warn(
             "One state from an element set is good to about a kilometre, and a flight from it drifts from SGP4 by "
-            "kilometres a day. `--sgp4` follows the elements, and `jaxorb fit` finds a state that stays with them.",
+            "kilometres a day. `--sgp4` follows the elements themselves.",
             AccuracyWarning,
             stacklevel=3,
         )

@@ -1,7 +1,7 @@
 """Fit one orbit or a pair, and write the results."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,12 +24,16 @@ def fit_files(
     *,
     start: Epoch | str | None = None,
     progress: Callable[[str, int, int | None], None] = lambda *_: None,
+    settings: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> list[tuple[str, str]]:
-    """Write the summary, report, residuals, OEM and OPM, and return rows to show. `options` go to `fit_orbit`."""
+    """Write the summary, report, residuals, OEM and OPM, and return rows to show.
+
+    `options` go to `fit_orbit`, and `settings` are only recorded.
+    """
     if start is None and len(orbits) == 2:
         start = common_start(*orbits)
-    fits = []
+    fits: list[OrbitFit] = []
     with warnings.catch_warnings(record=True) as caught:
         for orbit in orbits:
             progress(f"Fitting orbit {len(fits) + 1} of {len(orbits)}", 0, None)
@@ -44,12 +48,12 @@ def fit_files(
             write_oem(scratch / f"{stem}.fit.oem", fit.ephemeris)
             write_opm(scratch / f"{stem}.fit.opm", fit.ephemeris)
             roles = np.select([fit.used, fit.rejected], ["fitted", "rejected"], "predicted")
-            header = ("time_s", "radial_m", "in_track_m", "cross_track_m", "role")
+            header = ["time_s", "radial_m", "in_track_m", "cross_track_m", "role"]
             write_csv(scratch / f"{stem}.residuals.csv", header, zip(fit.times, *fit.residuals.T, roles, strict=True))
         satellites = [_fit_summary(fit) for fit in fits]
-        summary = satellites[0] | {"cautions": cautions}
+        summary = satellites[0] | {"settings": dict(settings or {}), "cautions": cautions}
         if relative is not None:
-            header = ("time_s", "r_m", "t_m", "n_m", "vr_m_s", "vt_m_s", "vn_m_s", "distance_m")
+            header = ["time_s", "r_m", "t_m", "n_m", "vr_m_s", "vt_m_s", "vn_m_s", "distance_m"]
             rows = np.column_stack([relative.times, relative.states, relative.distances])
             write_csv(scratch / "relative.csv", header, rows)
             summary |= {"satellites": satellites, "relative": _relative_summary(relative)}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxorb.arrays import as_float
 from jaxorb.constants import DAY
 from jaxorb.fitting.orbit_fit import OrbitFit
 from jaxorb.fitting.orbit_pair import RelativeOrbit
@@ -79,7 +80,7 @@ def page(fits: Sequence[OrbitFit], relative: RelativeOrbit | None, cautions: Seq
 
 
 def _fit_chapter(fit: OrbitFit) -> Chapter:
-    turn = np.kron(np.eye(2), rtn_axes(fit.state0))
+    turn = np.kron(np.eye(2), np.asarray(rtn_axes(as_float(fit.state0))))
     sigmas = np.sqrt(np.diag(turn @ fit.covariance[:6, :6] @ turn.T))
     rms = np.sqrt(np.mean(fit.residuals[fit.used] ** 2, axis=0))
     rows = [

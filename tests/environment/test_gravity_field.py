@@ -5,7 +5,8 @@ import pytest
 import jaxorb as jo
 from jaxorb.environment.gravity_field import read_icgem
 
-HEAD = "earth_gravity_constant 0.3986004415D+15\nradius 6378136.3\nmax_degree 2\n{}\nend_of_head\ngfc 2 1 0 0\ngfc 2 2 0 0\n"
+HEAD = "earth_gravity_constant 0.3986004415D+15\nradius 6378136.3\nmax_degree 2\n{}\nend_of_head\n"
+HEAD += "gfc 2 1 0 0\ngfc 2 2 0 0\n"
 
 
 @pytest.fixture
