@@ -59,14 +59,13 @@ def maintenance():
 
 
 def example():
-    """Importance sampling and plain sampling agree on the example."""
+    """Importance sampling resolves the example's risk, which plain sampling can only bound."""
     found = jo.run_scenario(Path(__file__).parents[1] / "examples" / "risk.toml").summary["monte_carlo"][
         "probabilities"
     ]
     plain, weighted = found["collision"], found["collision_by_importance"]
     print(f"example: {weighted['value']:.3g} by importance, {plain['low']:.3g} to {plain['high']:.3g} plainly")
-    assert plain["low"] <= weighted["high"]
-    assert weighted["low"] <= plain["high"]
+    assert plain["low"] <= weighted["high"] < 1.2 * weighted["low"] < plain["high"]
 
 
 if __name__ == "__main__":

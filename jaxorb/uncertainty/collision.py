@@ -22,6 +22,7 @@ from jaxorb.uncertainty.missions import Mission
 from jaxorb.uncertainty.totals import Totals
 
 _FEWEST_HITS = 30  # of equal weight, for the normal approximation
+_NEGLIGIBLE = 1e-100  # not far below this, the squares of the weights underflow
 
 
 def collision_probability(
@@ -69,6 +70,8 @@ def _weighted(counted: Probability, totals: Totals) -> Probability:
     sums, count = totals.sums["weighted_hit"], totals.good
     value = float(sums["mean"])
     error = math.sqrt(sums["squares"] / max(count - 1, 1) / count)
+    if counted.hits >= _FEWEST_HITS and value < _NEGLIGIBLE and not counted.failed:
+        return replace(counted, value=value, low=0.0, high=_NEGLIGIBLE)
     if value**2 <= _FEWEST_HITS * error**2:
         warnings.warn(
             f"Too few samples carry the collision probability ({counted.hits:,} of {counted.samples:,} collided), so "
