@@ -97,9 +97,7 @@ def main(fits=1000, samples=1000):
     least = misfit(answers)
     for name, (best, busy, compiling, initial) in ours.items():
         assert np.abs(misfit(initial) / least - 1).max() < 1e-7, "the two sides reached different minima"
-        print(
-            f"{name}: {best:.3f} s ({busy:.3f} s of CPU, {compiling:.1f} s to compile), {theirs / best:.1f} times as fast"
-        )
+        print(f"{name}: {best:.3f} s ({busy:.3f} s of CPU, {compiling:.1f} s to compile), ratio {theirs / best:.1f}")
     return theirs / min(entry[0] for entry in ours.values()) >= WANTED
 
 

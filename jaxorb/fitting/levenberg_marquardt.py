@@ -42,13 +42,8 @@ class Linearisation(NamedTuple):
         return -self.scale * (self.directions @ (shrink * self.explained))
 
     def probes(self) -> tuple[Square, Square]:
-        """Columns along which the Jacobian's images are orthogonal, and the inverse of that matrix.
-
-        A parameter that has no effect at all is probed alone, so that it stays without one.
-        """
-        used = jnp.linalg.norm(self.directions * self.strengths, axis=1) > _RANK_FLOOR * self.strengths[0]
-        directions = jnp.where(used.all(), self.directions, jnp.eye(len(used)))
-        return self.scale[:, None] * directions, directions.T / self.scale
+        """Columns along which the Jacobian's images are orthogonal, and the inverse of that matrix."""
+        return self.scale[:, None] * self.directions, self.directions.T / self.scale
 
     def covariance(self) -> Square:
         """The inverse of JᵀJ. A parameter that the data leave free has an infinite variance."""
@@ -89,9 +84,14 @@ class LevenbergMarquardt(optx.AbstractLeastSquaresSolver):
         def along(direction: Parameters) -> tuple[Array, Array, Any]:
             return jax.jvp(lambda p: fn(p, args), (point,), (direction,), has_aux=True)
 
+        def rescale(sizes: Parameters) -> Parameters:
+            # As in MINPACK, a scale never grows. It would magnify the rounding noise of a parameter without effect.
+            own = jnp.minimum(jnp.where(state.started, best.scale, jnp.inf), 1 / sizes)
+            return jnp.where(jnp.isinf(own), 1.0, own) if options["scale"] is None else options["scale"]
+
         probes, from_probes = best.probes()
         residual, columns, aux = jax.vmap(along, out_axes=(None, 0, None))(probes.T)
-        trial = _linearise(residual.ravel(), columns.reshape(len(y), -1), from_probes, options["scale"])
+        trial = _linearise(residual.ravel(), columns.reshape(len(y), -1), from_probes, rescale)
 
         # Near the minimum, noise hides the fall in the misfit long before it hides the fall in the gain.
         closer = (trial.gain < best.gain / 2) & (trial.misfit < best.misfit * (1 + _NOISE[0]))
@@ -123,7 +123,10 @@ def _choose(condition: Bool[Array, ""], new: Any, old: Any) -> Any:
 
 
 def _linearise(
-    residual: Float[Array, " row"], columns: Float[Array, "probe row"], from_probes: Square, scale: Parameters | None
+    residual: Float[Array, " row"],
+    columns: Float[Array, "probe row"],
+    from_probes: Square,
+    rescale: Callable[[Parameters], Parameters],
 ) -> Linearisation:
     """`columns` are the derivatives along the probes, so the Jacobian is their transpose times `from_probes`.
 
@@ -134,12 +137,10 @@ def _linearise(
     lengths = jnp.sqrt(jnp.where(jnp.diag(gram) > 0, jnp.diag(gram), 1.0))
     squares, axes = jnp.linalg.eigh(jnp.where(finite, gram / jnp.outer(lengths, lengths), 0.0))
     roots = jnp.sqrt(jnp.where(squares > _GRAM_FLOOR, squares, 0.0))
-    reduced = jnp.where(finite, roots[:, None] * axes.T * lengths, 0.0) @ from_probes
+    reduced = jnp.where(finite & (jnp.diag(gram) > 0), roots[:, None] * axes.T * lengths, 0.0) @ from_probes
     projection = jnp.where(roots > 0, (pull / lengths) @ axes / roots, 0.0)
 
-    if scale is None:
-        sizes = jnp.linalg.norm(reduced, axis=0)
-        scale = 1 / jnp.where(sizes > 0, sizes, 1.0)
+    scale = rescale(jnp.linalg.norm(reduced, axis=0))
     left, strengths, right = jnp.linalg.svd(reduced * scale)
     seen = strengths > _RANK_FLOOR * strengths[0]
     explained, strengths = jnp.where(seen, projection @ left, 0.0), jnp.where(seen, strengths, 0.0)

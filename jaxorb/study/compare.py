@@ -70,9 +70,7 @@ class ComparisonStudy:
         page = render_page(f"{self.scenario.name}: which model?", self.verdict, list(self._chapters()), self.cautions)
         with staged(out) as scratch:
             (scratch / "report.html").write_text(page, encoding="utf-8")
-            write_summary(
-                scratch, {"scenario": self.scenario.model_dump(mode="json", exclude_none=True), **self._summary()}
-            )
+            write_summary(scratch, {"scenario": self.scenario.resolved(), **self._summary()})
 
     def _rows(self, name: str, errors: ModelErrors) -> Iterator[tuple[str, ...]]:
         for fitted in (False, True):

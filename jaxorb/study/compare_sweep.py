@@ -53,7 +53,7 @@ class ScenarioSweep:
     def chapter(self, limit: float) -> Chapter:
         method = (
             "The chief and its first deputy are flown for one revolution, with one value changed at a time. As the "
-            "eccentricity grows, the perigee keeps its altitude. A gap is a case outside a model's range, or a re-entry."
+            "eccentricity grows, the perigee keeps its altitude. A gap is a case out of range, or a re-entry."
         )
         plots = [
             plot_model_sweep(self.comparison, _CASES[name], axis.values / axis.unit, axis.label, limit, log=axis.log)

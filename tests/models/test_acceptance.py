@@ -1,14 +1,15 @@
-"""The quick rows of the acceptance tables. The scripts in benchmarks/ run them all, and say where the values are from."""
+"""The quick rows of the acceptance tables. The scripts in benchmarks/ run them all, and give their sources."""
 
+import model_gradients as gradients
 import pytest
 import table_elliptic as elliptic
 import table_epicycle as epicycle
 import table_fitting as fitting
 
 QUICK = [
-    *(elliptic.keplerian, elliptic.forced, elliptic.error_table),
-    *(epicycle.coefficients, epicycle.states, epicycle.design),
-    *(fitting.kepler, fitting.hill, fitting.schweighart_sedwick_equations),
+    *(elliptic.keplerian, elliptic.forced),
+    *(epicycle.coefficients, epicycle.states, gradients.simple),
+    *(fitting.kepler, fitting.schweighart_sedwick_equations),
 ]
 
 
