@@ -125,7 +125,7 @@ def _fit(
     model: Any, guess: Parameters, times: Times, observed: Samples, weights: Any, scale: Any, max_steps: int
 ) -> Fit:
     full = jnp.broadcast_to(1.0 if weights is None else weights, observed.shape)
-    residual = eqx.filter_closure_convert(_Residual(model, times, observed, full), guess, None)
+    residual: Any = eqx.filter_closure_convert(_Residual(model, times, observed, full), guess, None)
     size = jnp.linalg.norm(jnp.where(full > 0, full * observed, 0.0))
     options = jax.lax.stop_gradient({"size": size, "scale": scale})
     solution: Any = optx.least_squares(

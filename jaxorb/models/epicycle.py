@@ -52,7 +52,7 @@ class Epicycle(AbsoluteModel):
             raise InputError(f"level must be 0, 1 or 2, not {level!r}.")
         self.gravity, self.level, self.long_period = _as_zonal(gravity), level, long_period
 
-    @property
+    @property  # type: ignore[misc]
     def mu(self) -> Float[Array, ""]:  # type: ignore[override]
         return self.gravity.mu
 

@@ -31,8 +31,10 @@ class HCW(LinearModel):
 
     def __init__(self, chief: Numbers, *, reference_radius: Scalar | None = None, mu: Scalar = EARTH_MU) -> None:
         self.chief, self.mu = as_state(chief), as_float(mu)
-        own = reference_radius is None
-        self.reference_radius = semi_major_axis(self.chief, mu) if own else as_radius(reference_radius)
+        if reference_radius is None:
+            self.reference_radius = semi_major_axis(self.chief, mu)
+        else:
+            self.reference_radius = as_radius(reference_radius)
 
     def _advance(self, initial: State, times: Times) -> States:
         n = mean_motion(self.reference_radius, self.mu)

@@ -1,6 +1,6 @@
 """Two-body motion."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -54,7 +54,7 @@ def _progress(mean_change: Times, e_cos: Array, e_sin: Array) -> tuple[Times, Ti
 
 
 @_progress.defjvp
-def _progress_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[tuple[Array, ...], ...]:
+def _progress_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Any, Any]:
     """Written out so that the derivatives need no sine or division of their own."""
     (_, e_cos, e_sin), (d_mean, d_cos, d_sin), (sine, versine, closeness) = primals, tangents, _progress(*primals)
     change, cosine = (d_mean + sine * d_cos - versine * d_sin) * closeness, 1 - versine

@@ -1,5 +1,7 @@
 """The exact linearisation of relative motion about a chief that is flown numerically."""
 
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -7,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxorb.arrays import Numbers, Scalar, is_traced
+from jaxorb.errors import InputError
 from jaxorb.forces.zonal_gravity import ZonalGravity
 from jaxorb.geometry.rtn import offset_to_rtn, rtn_to_offset
 from jaxorb.models.interface import LinearModel, State, States, Times, as_state
@@ -19,7 +22,8 @@ class Linearised(LinearModel):
     """The Jacobian of the chief's flight, in its rotating frame. Its only error is quadratic in the separation.
 
     It takes any orbit and any forces, but gives both satellites the same spacecraft, so it has no differential drag.
-    It is NaN from the time at which the chief's flight ends.
+    It is NaN from the time at which the chief's flight ends. It has derivatives in the deputy's state, but not in the
+    chief's or in the forces: those would be second derivatives of a numerical flight.
 
     Args:
         chief: The chief's inertial state at t = 0.
@@ -38,7 +42,7 @@ class Linearised(LinearModel):
         self.chief, self.roll = as_state(chief), roll
         self.flight = Numerical(Dynamics([ZonalGravity(2)]) if dynamics is None else dynamics, tolerance=tolerance)
 
-    @property
+    @property  # type: ignore[misc]
     def mu(self) -> Float[Array, ""]:  # type: ignore[override]
         return self.flight.dynamics.gravity.mu
 
@@ -53,6 +57,20 @@ class Linearised(LinearModel):
         def acceleration(t: Scalar, state: State) -> Float[Array, "3"] | None:
             return self.flight.dynamics.derivative(t, state)[3:] if self.roll else None
 
+        start, flight = _held((self.chief, self.flight))
         offset = rtn_to_offset(self.chief, initial, acceleration(0.0, self.chief))
-        chief, offsets = jax.jvp(lambda state: self.flight(state, times), (self.chief,), (offset,))
+        chief, offsets = jax.jvp(lambda state: flight(state, times), (start,), (offset,))
         return offset_to_rtn(chief, offsets, jax.vmap(acceleration)(times, chief))
+
+
+@eqx.filter_custom_jvp
+def _held(values: Any) -> Any:
+    return values
+
+
+@_held.def_jvp
+def _refuse_derivative(primals: Any, tangents: Any) -> Any:
+    raise InputError(
+        "Linearised has no derivative in the chief's state or in the forces. Use GimAlfriend, or differentiate "
+        "propagate for both satellites."
+    )

@@ -37,7 +37,7 @@ class RelativeEpicycle(RelativeModel):
     ) -> None:
         self.chief, self.orbit = as_state(chief), Epicycle(gravity, level=level, long_period=long_period)
 
-    @property
+    @property  # type: ignore[misc]
     def mu(self) -> Float[Array, ""]:  # type: ignore[override]
         return self.orbit.mu
 

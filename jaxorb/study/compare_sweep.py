@@ -66,7 +66,7 @@ def sweep_scenario(setup: Setup, **options: Any) -> ScenarioSweep:
     dynamics, states, radius = setup.dynamics, setup.first_guess.states[:2], float(setup.dynamics.gravity.radius)
     own = own_values(dynamics, states)
     own["altitude"] = (radius + own["altitude"]) * (1 - own["eccentricity"]) - radius
-    swept = {name: np.full(8 * len(_AXES), value) for name, value in own.items()}
+    swept: dict[str, Any] = {name: np.full(8 * len(_AXES), value) for name, value in own.items()}
     for name, axis in _AXES.items():
         swept[name][_CASES[name]] = axis.values
     a = (radius + swept["altitude"]) / (1 - swept["eccentricity"])

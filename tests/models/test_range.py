@@ -37,6 +37,7 @@ def test_an_open_chief_is_refused_with_a_model_that_fits(name):
         (lambda: models.GuidingCentre(7e6, 45.0), "between 0 and π"),
         (lambda: models.Kepler()(BASE / 1e3, TIMES), "kilometres"),
         (lambda: models.Kepler()(BASE, 60.0), "times must be a list"),
+        (lambda: jax.jacfwd(lambda chief: models.Linearised(chief)(np.ones(6), TIMES))(BASE), "Use GimAlfriend"),
         (lambda: models.HCW(BASE)(BASE, TIMES), "to_rtn"),
         (lambda: models.HCW([BASE, BASE]), "one inertial state"),
         (lambda: jo.to_relative_elements(EQUATORIAL, BASE), "equatorial.*to_rtn"),
