@@ -10,6 +10,7 @@ the mean, the covariance, the percentiles, the linear covariance and the ranking
 
 import argparse
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -76,10 +77,10 @@ def main():
             sys.exit(str(error))
         return
 
-    runs = []
+    runs, cold = [], os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
     for samples in [options.samples, 10 * options.samples][: 1 + options.check]:
         command = [sys.executable, __file__, *sys.argv[1:], "--child", f"--samples={samples}"]
-        child = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
+        child = subprocess.run(command, env=cold, stdout=subprocess.PIPE, text=True, check=False)
         if child.returncode:
             sys.exit(child.returncode)
         runs.append(run := json.loads(child.stdout.splitlines()[-1]))

@@ -68,10 +68,10 @@ class Findings:
         return lines + [f"The chance of {self._event(name)} is {_chance(x)}." for name, x in self._best().items()]
 
     def chapter(self) -> Chapter:
-        blocks = [self._introduction(), self._statistics(), self._risks(), *self._spreads(), self._linear()]
+        tables = self._statistics(), self._risks()
         rankings = [name for name in ("shape_error", "closest_approach", "delta_v") if name in self.result.ranking]
         plots = [plot_covariance(self.result, self.names), *(plot_ranking(self.result, name) for name in rankings)]
-        return Chapter("Monte Carlo", [*blocks, *plots])
+        return Chapter("Monte Carlo", [self._introduction(), *tables, *self._spreads(), self._linear(), *plots])
 
     def _introduction(self) -> str:
         kind = "scrambled Sobol" if self.section.sampler == "sobol" else "pseudo-random"

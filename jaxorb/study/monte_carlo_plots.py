@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxorb.arrays import as_float
 from jaxorb.errors import InputError
 from jaxorb.geometry.rtn import rtn_axes
 from jaxorb.study.figures import COLOURS, GREY, Plot, add_legend, length_unit, literal, new_plot, time_axis
@@ -57,7 +58,7 @@ def plot_covariance(result: MonteCarloResult, names: Sequence[str] | None = None
     They are relative to the chief, in its RTN frame. For one satellite they are inertial, along its own axes.
     """
     linear, is_relative = result.linear, result.relative_covariance is not None
-    frame = np.eye(3) if is_relative else np.asarray(rtn_axes(result.nominal))
+    frame = np.eye(3) if is_relative else np.asarray(rtn_axes(as_float(result.nominal)))
     field = "relative_covariance" if is_relative else "covariance"
     sampled = position_sigmas(getattr(result, field), frame)
     predicted = None if linear is None else position_sigmas(getattr(linear, field), frame)

@@ -1,5 +1,6 @@
 """The loop over chunks: resume, fly, add and save."""
 
+import itertools
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
@@ -54,19 +55,19 @@ def run_campaign(
     else:
         _check_agreement(store, totals, pilot)
 
-    def chunks(bins: dict[str, Bins], firsts: list[int]) -> Generator[Chunk, None, None]:
-        if firsts[:1] == [0]:
-            yield experiment.reduced(firsts.pop(0), pilot, bins)
-        if firsts and client is None:
+    def chunks(bins: dict[str, Bins], done: int) -> Generator[Chunk, None, None]:
+        if not done or 0 in lost:
+            yield experiment.reduced(0, pilot, bins)
+        firsts = filter(None, itertools.chain(lost, range(done, experiment.samples, experiment.chunk_size)))
+        if client is None:
             yield from on_devices(find_devices(device), experiment, bins, firsts)
-        elif firsts:
+        else:
             yield from on_cluster(client, device if isinstance(device, str) else None, experiment, bins, firsts)
 
     report = progress or (lambda done, samples: None)
     report(totals.done, experiment.samples)
     try:
-        wanted = [*lost, *range(totals.done, experiment.samples, experiment.chunk_size)]
-        with closing(chunks(totals.bins, wanted)) as stream:
+        with closing(chunks(totals.bins, totals.done)) as stream:
             for chunk in stream:
                 if store is not None:
                     store.save_rows(chunk.first, chunk.rows)

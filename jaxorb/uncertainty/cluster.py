@@ -33,6 +33,10 @@ def dask_client(workers: int | None = None, address: str | None = None) -> Itera
         return
     distributed = _checked(workers, address)
     with ExitStack() as stack:
+        # Dask logs a lost scheduler with pages of traceback, and we report it in one line.
+        log = logging.getLogger("distributed.client")
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
         target = address or stack.enter_context(_local_cluster(distributed, workers))
         try:
             client = distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)

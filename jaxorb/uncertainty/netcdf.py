@@ -1,9 +1,10 @@
 """Each sample's metrics as a NetCDF file, written one chunk at a time."""
 
-import os
+import io
 from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,33 @@ _UNITS = {
 }
 
 
+class _Stream(io.FileIO):
+    """A file that holds back a failure to write until it is closed. HDF5 crashes the process if it meets one."""
+
+    fault: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        whole = rest = memoryview(content).cast("B")
+        try:
+            while rest:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.fault = error.with_traceback(None)
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.fault = error.with_traceback(None)
+            return size or 0
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+        if self.fault:
+            raise self.fault
+
+
 def can_write_netcdf() -> bool:
     try:
         _library()
@@ -40,7 +68,7 @@ def _library() -> ModuleType:
 
 def write_netcdf(path: Path, chunks: Iterable[dict[str, np.ndarray]], samples: int) -> None:
     try:
-        with replaced(path) as partial, _library().File(partial, "w") as file:
+        with replaced(path) as partial, _Stream(partial, "w+") as stream, _library().File(stream, "w") as file:
             file.attrs.update({"format": FORMAT, "source": f"jaxorb {__version__}"})
             file.dimensions = {"sample": samples}
             first = 0
@@ -50,9 +78,11 @@ def write_netcdf(path: Path, chunks: Iterable[dict[str, np.ndarray]], samples: i
                     if not first:
                         file.create_variable(name, ("sample",), values.dtype).attrs.update(_attributes(name))
                     file.variables[name][first:last] = values
+                if stream.fault:
+                    break
                 first = last
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else error
+        reason = error.strerror or error
         raise ComputationError(f"Cannot write {path}: {reason}. Free some space or mend the folder.") from error
 
 

@@ -124,6 +124,23 @@ def test_a_full_disk_is_reported_and_finished_work_is_kept(tmp_path, coasted, ch
     assert min(chunks_flown) == 3 * CHUNK
 
 
+def test_a_netcdf_file_that_does_not_fit_is_reported_and_the_earlier_one_is_kept(tmp_path):
+    pytest.importorskip("h5netcdf")
+    resource = pytest.importorskip("resource")
+    result, path = coast(checkpoint=tmp_path / "checkpoint"), tmp_path / "samples.nc"
+    result.to_netcdf(path)
+    before, usual = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    for room in (0, 1000, len(before) // 2, len(before) - 1):
+        with pytest.raises(jo.ComputationError, match=r"Cannot write .*samples\.nc"):
+            try:
+                resource.setrlimit(resource.RLIMIT_FSIZE, (room, usual[1]))
+                result.to_netcdf(path)
+            finally:
+                resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert path.read_bytes() == before
+    assert len(list(tmp_path.iterdir())) == 2
+
+
 def test_a_later_format_is_refused(tmp_path):
     interrupted(tmp_path, CHUNK)
     np.savez(max(tmp_path.glob("*/totals-*")), format=2)
