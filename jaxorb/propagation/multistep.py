@@ -76,11 +76,7 @@ def _fly(problem: Problem, step: Float[Array, ""]) -> States:
     initial = problem.states.T
 
     def equations(h: Float[Array, ""]) -> diffrax.ODETerm:
-        def one(dynamics: Dynamics, t: Array, position: Array, velocity: Array) -> Array:
-            return h * h * dynamics.acceleration(t, position, velocity * (1 / h), step=h)
-
-        accelerations = problem.over_lanes(one, (None, 1, 1), 1)
-        return diffrax.ODETerm(lambda s, y, _: (y[1], accelerations(problem.start + s * h, *y)))
+        return diffrax.ODETerm(lambda s, y, _: (y[1], _accelerations(problem, problem.start + s * h, h, *y)))
 
     def begin(direction: Float[Array, ""], _: States) -> tuple[Any, ...]:
         h = direction * step
@@ -97,3 +93,13 @@ def _fly(problem: Problem, step: Float[Array, ""]) -> States:
         return (h, sums, history, target), states.at[index].set(jnp.concatenate([position, velocity / h]))
 
     return visit_outputs(problem, begin, visit, jnp.broadcast_to(initial, (len(problem.times), *initial.shape)))
+
+
+@jax.jit  # diffrax asks for the forces many times while it is traced; this way they are traced once
+def _accelerations(problem: Problem, t: Array, h: Array, positions: Array, velocities: Array) -> Array:
+    """In the solver's units, where a step takes one unit of time."""
+
+    def one(dynamics: Dynamics, position: Array, velocity: Array) -> Array:
+        return h * h * dynamics.acceleration(t, position, velocity * (1 / h), step=h)
+
+    return problem.over_lanes(one, (1, 1), 1)(positions, velocities)
