@@ -186,7 +186,8 @@ class ScheduledTurn(Pointing):
     def angle(self, t: Numbers) -> Float[Array, "..."]:
         """The scheduled angle [rad] at any times [s]."""
         t = as_float(t)
-        k = jnp.clip(jnp.searchsorted(self.times, t) - 1, 0, len(self.times) - 2)
+        search = "compare_all" if len(self.times) <= 256 else "scan"  # a loop is slow inside the solver's own
+        k = jnp.clip(jnp.searchsorted(self.times, t, method=search) - 1, 0, len(self.times) - 2)
         part = jnp.clip((t - self.times[k]) / (self.times[k + 1] - self.times[k]), 0.0, 1.0)
         return self.angles[k] + (self.angles[k + 1] - self.angles[k]) * part**2 * (3 - 2 * part)
 
