@@ -35,11 +35,12 @@ def relative(name, *, chief_moves=True):
 
 def simple():
     yield absolute("Kepler")
-    yield from map(relative, ("HCW", "SchweighartSedwick", "TschaunerHempel"))
+    yield relative("TschaunerHempel")
 
 
 def slow_to_compile():
     yield absolute("Epicycle")
+    yield from map(relative, ("HCW", "SchweighartSedwick"))
     yield from map(relative, ("PublishedSchweighartSedwick", "ForcedTschaunerHempel", "GimAlfriend"))
     yield relative("RelativeEpicycle", chief_moves=False)
     yield relative("Linearised", chief_moves=False)

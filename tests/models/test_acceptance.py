@@ -8,8 +8,8 @@ import table_fitting as fitting
 
 QUICK = [
     *(elliptic.keplerian, elliptic.forced),
-    *(epicycle.coefficients, epicycle.states, gradients.simple),
-    *(fitting.kepler, fitting.schweighart_sedwick_equations),
+    *(epicycle.coefficients, gradients.simple),
+    fitting.kepler,
 ]
 
 
