@@ -47,7 +47,11 @@ class Plates(eqx.Module):
 
     def __check_init__(self) -> None:
         count = len(self.areas)
-        shapes = {"areas": [(count,)], "normals": [(count, 3)], "centres": [(count, 3)]}
+        shapes: dict[str, list[tuple[int, ...]]] = {
+            "areas": [(count,)],
+            "normals": [(count, 3)],
+            "centres": [(count, 3)],
+        }
         shapes |= {"specular": [(count,), (1,)], "diffuse": [(count,), (1,)]}
         for name, allowed in shapes.items():
             if (shape := getattr(self, name).shape) not in allowed:

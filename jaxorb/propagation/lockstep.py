@@ -22,6 +22,8 @@ from jaxorb.propagation.stormer import UnitSteps
 _STAGES = 13  # diffrax adds a fourteenth, for dense output
 _TABLEAU = diffrax.Dopri8.tableau
 _FIRST_STEP = 100.0  # about what a low orbit allows; one that is too long costs a single attempt
+_DERIVATIVE_MARGIN = 100.0
+_ROUNDING = 5e-16
 _EFFORT_LIMIT = 2e6  # steps between two output times
 _LEAST_STEP_EFFORT = 100.0  # a lane that chatters at the least step soon stops holding up the others
 
@@ -49,7 +51,11 @@ def fly_lockstep(problem: Problem) -> Outcome:
     known, initial = jax.lax.stop_gradient(problem), problem.states.T
     limits = known.over_lanes(lambda own, y: (own.state_scale(y), own.longest_step, own.entry_radius), (0,), -1)
     scale, longest_step, entry_radius = limits(known.states)
-    allowed, zeros = scale * step_error(known), jnp.zeros(len(problem.states))
+    relative = step_error(known)
+    if problem.recipe.differentiate:
+        # A kink in a torque, as at its limit, is a jump in the derivatives' equations, which needs shorter steps.
+        relative = jnp.minimum(relative, jnp.maximum(relative / _DERIVATIVE_MARGIN, _ROUNDING))
+    allowed, zeros = scale * relative, jnp.zeros(len(problem.states))
 
     rates = problem.over_lanes(lambda own, t, state: own.rates(t, state), (0, 1))
     term = diffrax.ODETerm(lambda _, y, args: _Lanes(jnp.stack(rates(y.t, y.states)), zeros + 1, zeros, zeros))

@@ -97,7 +97,9 @@ def _cautions(setup: Setup, section: AttitudeSection, findings: Findings) -> lis
         cautions.append("The controller reaches max_torque after the settling time, so it may not hold its pointing.")
     if scenario.maintenance:
         cautions.append("The attitude figures are for a flight without the maintenance burns.")
-    plans = scenario.maintenance or scenario.optimize or getattr(scenario, "monte_carlo", None)
-    if plans and (section.pointing == "leader" or section.mode == "free"):
-        cautions.append("Design and maintenance take all satellites to hold the chief's pointing, which these do not.")
+    if section.pointing == "leader" or section.mode == "free":
+        cautions.append(
+            "The shape error, the design and any maintenance take every satellite to follow the chief's pointing law. "
+            "These do not, so air and light may move them further."
+        )
     return cautions

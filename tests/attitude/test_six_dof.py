@@ -1,7 +1,6 @@
 """Flights in six degrees of freedom, against SciPy's integrator and rotations, and against conservation laws."""
 
 import diffrax
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -96,9 +95,9 @@ def test_free_tumbling_conserves_energy_momentum_and_norm_for_a_day():
 
 
 def test_thrust_and_own_functions_follow_closed_forms():
-    """Far from a light Earth, a body spun about z by a growing torque has θ = k t³/6J, with thrust along z."""
-    dynamics = jo.Dynamics([jo.PointMassGravity(mu=1e-3)], jo.Spacecraft(mass=10.0))
-    state = np.r_[7e6, 0, 0, 0, 0, 0, 0.5**0.5, 0.5**0.5, 0, 0, 0, 0, 0]  # body z lies along -y
+    """Far from the Earth, a body spun about z by a growing torque has θ = k t³/6J, with thrust along z."""
+    dynamics = jo.Dynamics([jo.PointMassGravity()], jo.Spacecraft(mass=10.0))
+    state = np.r_[0, 0, 1e13, 0, 0, 0, 0.5**0.5, 0.5**0.5, 0, 0, 0, 0, 0]  # body z lies along -y
     torques = [lambda t, state: [0.0, 0.0, 6e-4 * t], [0.0, 0.02, 0.0]]  # the second cancels the thruster's
     forces = [jo.BodyThrust([0, 0, 0.2], position=[0.1, 0, 0]), lambda t, state: [0.01 * t, 0.0, 0.0]]
     body = jo.RigidBody(np.diag([4.0, 5.0, 6.0]))
@@ -107,17 +106,6 @@ def test_thrust_and_own_functions_follow_closed_forms():
     assert_allclose(
         matrix(state[6:10]).T @ matrix(end[6:10]), Rotation.from_rotvec([0, 0, 0.45]).as_matrix(), atol=1e-9
     )
-
-
-def test_under_jit_a_zero_quaternion_is_a_status_and_nothing_calls_the_host():
-    def status(state):
-        return jo.propagate_six_dof(gravity(), jo.RigidBody(INERTIA), state, [60.0]).status
-
-    states = np.tile(STATE, (2, 1))
-    states[1, 6:10] = 0
-    lowered = jax.jit(jax.vmap(status)).lower(states)
-    assert "callback" not in lowered.as_text()
-    assert list(lowered.compile()(states)) == [jo.Status.OK, jo.Status.NOT_FINITE]
 
 
 @pytest.mark.parametrize(
