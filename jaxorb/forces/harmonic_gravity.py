@@ -20,6 +20,8 @@ from jaxorb.forces.solid_tides import permanent_tide, solid_tide
 from jaxorb.forces.zonal_gravity import checked_degree, degree_ripple, normalised_to_zonals
 from jaxorb.geometry.vectors import dot
 
+_UNROLLED = 21  # degrees or orders, up to which a sum is written out
+
 
 class HarmonicGravity(Gravity):
     """Spherical harmonics to `degree` and `order`, in ITRF.
@@ -101,40 +103,45 @@ def _terms(field: GravityField, degree: int, order: int, tides: bool, epoch: Epo
 
 
 @cache
-def _recurrence(degrees: int, orders: int) -> Float[np.ndarray, "degree 4 order"]:
-    """For each degree and order: two factors of the recurrence, the sectoral seed, and dA(n, m)/du ÷ A(n, m + 1)."""
-    n, m = np.arange(float(degrees))[:, None], np.arange(orders + 1.0)
+def _recurrence(
+    degrees: int, orders: int
+) -> tuple[Float[np.ndarray, "degree 3 order"], Float[np.ndarray, "degree order"]]:
+    """The factors of Clenshaw's sum at each degree and order, and dA(n, m)/du ÷ A(n, m + 1)."""
+    n, m = np.arange(degrees + 2.0)[:, None], np.arange(orders + 1.0)
     with np.errstate(all="ignore"):
         first = np.where(m < n, np.sqrt((4 * n**2 - 1) / (n**2 - m**2)), 0.0)
         second = np.where(m < n - 1, first * np.sqrt(((n - 1) ** 2 - m**2) / (4 * (n - 1) ** 2 - 1)), 0.0)
         sectoral = np.cumprod(np.where(m > 0, np.sqrt((2 * m + 1) / m / np.where(m == 1, 1, 2)), 1.0))
         slope = np.where(m < n, np.sqrt((n - m) * (n + m + 1) / np.where(m == 0, 2, 1)), 0.0)
-    return np.stack([first, second, np.where(m == n, sectoral, 0.0), slope], axis=1)
+    # Below its own order a sum is finished. It is then only multiplied by A(m, m), and by R/r at each degree.
+    carried = np.where(n == m - 1, sectoral, n < m)
+    return np.stack([first[1:-1], second[2:], carried[:-2]], axis=1), slope[:-2, :-1]
 
 
 def _sum_over_degrees(
     coefficients: Float[Array, "2 degree order"], u: Float[Array, ""], ratio: Float[Array, ""]
 ) -> Float[Array, "order 6"]:
-    """For each order, the cosine and sine sums of A, (n + 1) A and dA/du, where A holds the factor (R/r)ⁿ too."""
+    """For each order, the cosine and sine sums of A, (n + 1) A and dA/du, where A holds the factor (R/r)ⁿ too.
+
+    Clenshaw's method stores no Legendre function, so a small field is one fused kernel.
+    """
     _, degrees, orders = coefficients.shape
-    table = _recurrence(degrees, orders)
-
-    def next_degree(carry: tuple[Array, Array, Array], row: Array) -> tuple[tuple[Array, Array, Array], Array]:
-        last, before, power = carry
-        new = row[0] * (u * ratio * last) - row[1] * (ratio * ratio * before) + row[2] * power
-        return (new, last, power * ratio), new
-
-    # A loop keeps the compile time the same at every degree.
-    empty = jnp.zeros(orders + 1)
-    _, values = jax.lax.scan(next_degree, (empty, empty, jnp.ones(())), table)
+    table, slopes = _recurrence(degrees, orders)
     plain = jnp.concatenate([coefficients, coefficients * np.arange(1.0, degrees + 1)[:, None]])
-    return jnp.concatenate(
-        [
-            jnp.einsum("knm,nm->mk", plain, values[:, :-1]),
-            jnp.einsum("knm,nm->mk", coefficients * table[:, 3, :-1], values[:, 1:]),
-        ],
-        axis=1,
+    weights = jnp.concatenate(
+        [jnp.pad(plain, ((0, 0), (0, 0), (0, 1))), jnp.pad(coefficients * slopes, ((0, 0), (0, 0), (1, 0)))]
     )
+    weights, along, square = jax.lax.optimization_barrier((weights.swapaxes(0, 1), u * ratio, ratio * ratio))
+
+    def lower(carry: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[tuple[Array, Array], None]:
+        (last, before), (weight, (first, second, carried)) = carry, row
+        return (weight + (first * along + carried * ratio) * last - second * square * before, last), None
+
+    # For a large field a loop keeps the compile time the same at every degree.
+    empty = jnp.zeros(weights.shape[1:])
+    (sums, _), _ = jax.lax.scan(lower, (empty, empty), (weights, table), reverse=True, unroll=degrees <= _UNROLLED)
+    sums = jax.lax.optimization_barrier(sums)
+    return jnp.concatenate([sums[:4, :-1], sums[4:, 1:]]).T
 
 
 def _sum_over_orders(sums: Float[Array, "order 6"], x: Float[Array, ""], y: Float[Array, ""]) -> tuple[Array, ...]:
@@ -148,5 +155,5 @@ def _sum_over_orders(sums: Float[Array, "order 6"], x: Float[Array, ""], y: Floa
         values = (part for k in (0, 2, 4) for part in advance(carry[k], carry[k + 1], row[k], -row[k + 1]))
         return (*values, *slope), None
 
-    total, _ = jax.lax.scan(next_order, (jnp.zeros(()),) * 8, sums, reverse=True, unroll=len(sums) <= 13)
+    total, _ = jax.lax.scan(next_order, (jnp.zeros(()),) * 8, sums, reverse=True, unroll=len(sums) <= _UNROLLED)
     return total[6], -total[7], total[4], total[2]

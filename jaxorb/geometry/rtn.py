@@ -33,7 +33,7 @@ def rtn_axes(chief: States) -> Float[Array, "*batch 3 3"]:
 
 
 def rotate(matrix: Float[Array, "*batch 3 3"], vector: Vectors) -> Vectors:
-    return jnp.sum(matrix * vector[..., None, :], axis=-1)
+    return sum((matrix[..., k] * vector[..., None, k] for k in (1, 2)), matrix[..., 0] * vector[..., None, 0])
 
 
 def frame_rate(chief: States, acceleration: Vectors | None = None) -> Vectors:

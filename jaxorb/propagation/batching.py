@@ -117,7 +117,7 @@ def _fly_now(problem: Problem) -> Outcome | None:
 
 
 @jax.jit
-def _fly_in_chunks(problem: Problem) -> Outcome:
+def fly_in_chunks(problem: Problem) -> Outcome:
     lanes, size = len(problem.states), _chunk_size(problem)
     if lanes == size:
         return _hand_over(problem, _first_try(problem))
@@ -126,7 +126,7 @@ def _fly_in_chunks(problem: Problem) -> Outcome:
     return _hand_over(problem, jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:lanes], chunks))
 
 
-_fly_traced = jax.custom_batching.custom_vmap(_fly_in_chunks)
+_fly_traced = jax.custom_batching.custom_vmap(fly_in_chunks)
 
 
 @_fly_traced.def_vmap
@@ -138,7 +138,7 @@ def _vmap_as_lanes(count: int, batched: list[Problem], problem: Problem) -> tupl
         if on_cpu():  # one by one is faster there than loops whose every lane has its own counter
             outcome = jax.lax.map(lambda own: _fly_traced(eqx.combine(own, shared)), mapped)
         else:
-            outcome = jax.vmap(lambda own: _fly_in_chunks(eqx.combine(own, shared)))(mapped)
+            outcome = jax.vmap(lambda own: fly_in_chunks(eqx.combine(own, shared)))(mapped)
         return outcome, jax.tree.map(lambda _: True, outcome)
 
     lanes = problem.states.shape[-2]

@@ -13,7 +13,7 @@ from jaxorb.arrays import Scalar, is_traced
 from jaxorb.attitude.rigid_body import Symmetric
 from jaxorb.errors import InputError
 from jaxorb.forces.interface import Spacecraft
-from jaxorb.propagation.batching import fly_lanes
+from jaxorb.propagation.batching import fly_in_chunks, fly_lanes
 from jaxorb.propagation.flight import Flight
 from jaxorb.propagation.problem import Outcome, Problem, Recipe, leaves_within, split_leaves
 from jaxorb.propagation.sensitivity import perturbed_inputs, state_tangent
@@ -76,9 +76,20 @@ def _differentiable(problem: Problem) -> Outcome:
     return fly_lanes(problem)
 
 
+@jax.custom_jvp
+def _with_jacobian(problem: Problem) -> Outcome:
+    return fly_lanes(problem)
+
+
+@_with_jacobian.defjvp
+def _second_derivative(primals: tuple[Problem], tangents: tuple[Problem]) -> tuple[Outcome, Outcome]:
+    """Forward mode through the solver itself. Through the rule that turns `vmap` into lanes it would never end."""
+    return jax.jvp(fly_in_chunks, primals, tangents)
+
+
 def _differentiable_jvp(primals: tuple[Problem], tangents: tuple[Problem]) -> tuple[Outcome, Outcome]:
     problem = primals[0].with_recipe(differentiate=perturbed_inputs(*primals, *tangents) or None)
-    outcome = fly_lanes(problem)
+    outcome = _with_jacobian(problem)
     change = state_tangent(problem, tangents[0], outcome)
     outcome = outcome._replace(jacobian=None)
     still = jax.tree.map(lambda x: SymbolicZero(jax.typeof(x).to_tangent_aval()), outcome)

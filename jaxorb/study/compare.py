@@ -12,12 +12,13 @@ from jaxorb.errors import InputError
 from jaxorb.fitting.candidates import ABSOLUTE, Choice, chosen
 from jaxorb.fitting.comparison import Comparison, compare_models, require_few_samples, samples_within
 from jaxorb.fitting.model_errors import ModelErrors
+from jaxorb.io.ephemeris import regular_times
 from jaxorb.study.compare_plots import AXES, plot_model_costs, plot_model_errors
 from jaxorb.study.compare_sweep import ScenarioSweep, sweep_scenario
 from jaxorb.study.output import check_writable, staged, write_summary
 from jaxorb.study.page import Chapter, Table, duration_text, length_text, render_page
 from jaxorb.study.scenario import Scenario, load_scenario
-from jaxorb.study.setup import output_times, set_up
+from jaxorb.study.setup import set_up
 from jaxorb.study.step import Progress, no_progress
 
 _QUESTIONS = {
@@ -149,7 +150,7 @@ def compare_scenario(
     scenario, builders = load_scenario(scenario), chosen(models)
     require_positive(limit, "limit")
     require_few_samples(scenario.deputy_count, scenario.duration / scenario.output_step)
-    samples_within(output_times(scenario.duration, scenario.output_step), fit_span)
+    samples_within(regular_times(scenario.duration, scenario.output_step), fit_span)
     if out is not None:
         check_writable(out)
     progress("Placing the formation", 0, None)

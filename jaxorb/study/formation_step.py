@@ -9,13 +9,14 @@ from jaxorb.design.formation import Formation
 from jaxorb.design.optimize import Design, optimize
 from jaxorb.design.tetrahedron import Tetrahedron, apogee_weights, tetrahedron_quality
 from jaxorb.errors import ComputationError, InputError
+from jaxorb.io.ephemeris import regular_times
 from jaxorb.propagation.burns import Burns
 from jaxorb.propagation.flight import Flight, require_complete
 from jaxorb.propagation.propagate import propagate
 from jaxorb.study import plots
 from jaxorb.study.design_sections import OptimizeSection
 from jaxorb.study.page import Chapter, duration_text, length_text
-from jaxorb.study.setup import Setup, output_times
+from jaxorb.study.setup import Setup
 from jaxorb.study.step import Progress, StepResult
 from jaxorb.text import located, quoted
 
@@ -102,7 +103,7 @@ def _optimized(setup: Setup, section: OptimizeSection, progress: Progress) -> De
         design = optimize(
             setup.dynamics,
             setup.first_guess,
-            output_times(section.horizon or scenario.duration, scenario.sample_step),
+            regular_times(section.horizon or scenario.duration, scenario.sample_step),
             dispersions=dispersions,
             law=scenario.maintenance.law if scenario.maintenance else "auto",
             tolerance=scenario.tolerance,

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxorb.design.formation import Formation
@@ -23,7 +22,7 @@ from jaxorb.study.safety_step import safety_step
 from jaxorb.study.scenario import Scenario, load_scenario
 from jaxorb.study.setup import Setup, set_up
 from jaxorb.study.step import Progress, RunOptions, StepResult, no_progress
-from jaxorb.uncertainty.devices import find_devices
+from jaxorb.uncertainty.devices import find_devices, using
 
 _AT_TOP_LEVEL = ("design", "safety")
 
@@ -66,7 +65,7 @@ def run_scenario(
         check_writable(out)
     check_machines(options)
     # A cluster's GPUs are not this machine's.
-    with jax.default_device(None if device is None or cluster is not None else find_devices(device)[0]):
+    with using(find_devices(device if cluster is None else None)[0]):
         progress("Setting up", 0, None)
         setup = set_up(checked)
         if checked.attitude:

@@ -25,6 +25,7 @@ from jaxorb.study.quantities import (
 )
 from jaxorb.text import quoted
 
+FILE_KEYS = ("object", "frame", "time_system", "units", "day_first")  # passed on to read_orbit
 _GRAVITY = re.compile(r"point-mass|j2(?:-j(?P<zonal>\d{1,6}))?|(?P<degree>\d{1,6})x(?P<order>\d{1,6})")
 
 
@@ -88,12 +89,14 @@ class SatelliteSection(SpacecraftSection):
     frame: Text | None = None
     time_system: Text | None = None
     units: Text | None = None
+    day_first: bool | None = None
+    file_epoch: Annotated[str, BeforeValidator(_epoch)] | None = None
 
     def require_one_source(self, *keys: str, or_none: bool = False) -> None:
         count = sum(getattr(self, key) is not None for key in ("file", *keys))
         if count > 1 or not (count or or_none):
             raise InputError(f"give the orbit in exactly one way: file, {' or '.join(keys)}.")
-        for key in ("object", "frame", "time_system", "units"):
+        for key in (*FILE_KEYS, "file_epoch"):
             if self.file is None and getattr(self, key) is not None:
                 raise InputError(f"{key} describes a file, but there is no file key.")
 

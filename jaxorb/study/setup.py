@@ -1,6 +1,5 @@
 """From a scenario's words to the objects that fly: dynamics, the chief's state, the shape and the times."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,12 +25,12 @@ from jaxorb.geometry.anomalies import mean_to_true_anomaly
 from jaxorb.geometry.elements import elements_to_state
 from jaxorb.geometry.mean_elements import mean_to_osculating
 from jaxorb.geometry.rtn import to_rtn
-from jaxorb.io.ephemeris import Ephemeris
+from jaxorb.io.ephemeris import Ephemeris, regular_times
 from jaxorb.io.read import read_orbit
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.study.design_sections import FormationSection
 from jaxorb.study.scenario import Scenario
-from jaxorb.study.sections import SatelliteSection
+from jaxorb.study.sections import FILE_KEYS, SatelliteSection
 from jaxorb.text import located, quoted
 
 SHAPES: dict[str, Any] = {
@@ -66,7 +65,7 @@ def set_up(scenario: Scenario) -> Setup:
     keys = ["chief", *(f"deputy[{k}]" for k in range(1, len(sections)))]
     files = tuple(_read(scenario, section, key) for section, key in zip(sections, keys, strict=True))
     epoch = files[0].epoch if files[0] and not scenario.chief.epoch else Epoch(str(scenario.chief.epoch))
-    times = output_times(scenario.duration, scenario.sample_step)
+    times = regular_times(scenario.duration, scenario.sample_step)
 
     with located("forces"):
         forces = _forces(scenario)
@@ -88,11 +87,6 @@ def set_up(scenario: Scenario) -> Setup:
     return Setup(scenario, epoch, _names(sections, files), dynamics, as_float(times), guess, files)
 
 
-def output_times(duration: float, step: float) -> Float[np.ndarray, " time"]:
-    """Every `step` from 0, and the end."""
-    return np.append(np.arange(max(math.ceil(duration / step - 1e-6), 1)) * step, duration)
-
-
 def build_shape(section: FormationSection, deputies: int) -> Shape:
     if section.shape not in SHAPES:
         raise InputError(f"shape: choose one of {', '.join(SHAPES)} here.")
@@ -103,8 +97,8 @@ def _read(scenario: Scenario, section: SatelliteSection, key: str) -> Ephemeris 
     if section.file is None:
         return None
     with located(f"{key}.file"):
-        hints = {name: getattr(section, name) for name in ("object", "frame", "time_system", "units")}
-        return read_orbit(scenario.path(section.file), **hints)
+        hints = {name: getattr(section, name) for name in FILE_KEYS}
+        return read_orbit(scenario.path(section.file), epoch=section.file_epoch, **hints)
 
 
 def _names(sections: list[SatelliteSection], files: tuple[Ephemeris | None, ...]) -> tuple[str, ...]:
