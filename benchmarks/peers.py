@@ -4,6 +4,7 @@ import os
 import platform
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from copy import deepcopy
 from pathlib import Path
 
@@ -38,6 +39,23 @@ def cores():
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 
 
+@contextmanager
+def on_one_core():
+    """Pin every thread of this process to one core. It needs Linux."""
+    allowed = os.sched_getaffinity(0)
+
+    def pin(chosen):
+        for thread in Path("/proc/self/task").iterdir():
+            with suppress(ProcessLookupError):
+                os.sched_setaffinity(int(thread.name), chosen)
+
+    pin({min(allowed)})
+    try:
+        yield
+    finally:
+        pin(allowed)
+
+
 def hardware():
     info = Path("/proc/cpuinfo")
     names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
@@ -58,7 +76,7 @@ class Heyoka:
     """A batch-mode integrator for each core. A `width` of 1 uses the scalar one."""
 
     def __init__(self, system, tolerance, width, size=6, **options):
-        self.width, self.label = width, f"tol {tolerance:g}, batch {width}"
+        self.width, self.label = width, f"tol {tolerance:.1e}, batch {width}"
         make, shape = (hy.taylor_adaptive, size) if width == 1 else (hy.taylor_adaptive_batch, (size, width))
         self.compile_time, first = timed(lambda: make(system, np.ones(shape), tol=tolerance, **options))
         self.start = first.state.copy()  # variational equations start from the identity
@@ -69,9 +87,11 @@ class Heyoka:
         results = np.empty((len(groups), self.width, len(times), len(self.start)))
         grid = times if self.width == 1 else np.repeat(times[:, None], self.width, axis=1)
 
+        workers = min(cores(), len(self.integrators), len(groups))
+
         def work(core):
             integrator = self.integrators[core]
-            for k in range(core, len(groups), len(self.integrators)):
+            for k in range(core, len(groups), workers):
                 integrator.state[:] = self.start
                 if self.width == 1:
                     integrator.time, integrator.state[: groups.shape[-1]] = 0.0, groups[k, 0]
@@ -81,11 +101,11 @@ class Heyoka:
                     integrator.state[: groups.shape[-1]] = groups[k].T
                     results[k] = integrator.propagate_grid(grid)[-1].transpose(2, 0, 1)
 
-        if len(groups) == 1 or len(self.integrators) == 1:
+        if workers == 1:
             work(0)
         else:
-            with ThreadPoolExecutor(len(self.integrators)) as pool:
-                list(pool.map(work, range(len(self.integrators))))
+            with ThreadPoolExecutor(workers) as pool:
+                list(pool.map(work, range(workers)))
         return results.reshape(len(states), len(times), -1)
 
 

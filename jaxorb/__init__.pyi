@@ -96,7 +96,6 @@ from .propagation.six_dof import propagate_six_dof as propagate_six_dof
 from .propagation.torque_history import torque_history as torque_history
 from .study import plots as plots
 from .study.compare import compare_scenario as compare_scenario
-from .study.compare_plots import plot_model_errors as plot_model_errors
 from .study.output import read_summary as read_summary
 from .study.run import Study as Study
 from .study.run import run_scenario as run_scenario

@@ -1,8 +1,10 @@
 import os
 from pathlib import Path
 
+import jax
 import pytest
 from hypothesis import settings
+from jax.experimental.compilation_cache import compilation_cache as compilation_cache_module
 
 import jaxorb  # noqa: F401 (turns on double precision before any test module makes an array)
 
@@ -23,3 +25,14 @@ def flight_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("JAXORB_FLIGHT_DATA does not name a folder of flight data")
     return Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compilation_cache(tmp_path_factory):
+    """The workers of one run share what they compile, and leave the user's own cache alone."""
+    if jax.config.jax_compilation_cache_dir is None:
+        base = tmp_path_factory.getbasetemp()
+        folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)  # for the processes that tests start
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        compilation_cache_module.reset_cache()  # collecting the tests has already found that there is none

@@ -13,7 +13,7 @@ from jaxorb.fitting.candidates import ABSOLUTE, Choice, chosen
 from jaxorb.fitting.comparison import Comparison, compare_models, require_few_samples, samples_within
 from jaxorb.fitting.model_errors import ModelErrors
 from jaxorb.io.ephemeris import regular_times
-from jaxorb.study.compare_plots import AXES, plot_model_costs, plot_model_errors
+from jaxorb.study.compare_plots import AXES, model_errors, plot_model_costs
 from jaxorb.study.compare_sweep import ScenarioSweep, sweep_scenario
 from jaxorb.study.output import check_writable, staged, write_summary
 from jaxorb.study.page import Chapter, Table, duration_text, length_text, render_page
@@ -117,7 +117,7 @@ class ComparisonStudy:
         yield Chapter("Errors and costs", [method, self.table, *costs])
         for relative in sorted(kinds, reverse=True):
             plots = [
-                plot_model_errors(self.comparison, axis, fitted=fitted, relative=relative, limit=self.limit)
+                model_errors(self.comparison, axis, fitted=fitted, relative=relative, limit=self.limit)
                 for axis in AXES
                 for fitted in (False, True)
             ]

@@ -16,7 +16,7 @@ AXES = ("radial", "in-track", "cross-track")
 _FLOOR = 1e-6  # m: below this the truth is rounding noise
 
 
-def plot_model_errors(
+def model_errors(
     comparison: Comparison,
     axis: str = "in-track",
     *,

@@ -6,7 +6,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from jaxorb.study.figures import Plot
-from jaxorb.study.monte_carlo_plots import plot_covariance, plot_envelope, plot_ranking, plot_tail
+from jaxorb.study.monte_carlo_plots import (
+    monte_carlo_covariance,
+    monte_carlo_envelope,
+    monte_carlo_ranking,
+    monte_carlo_tail,
+)
 from jaxorb.study.monte_carlo_section import MonteCarloSection
 from jaxorb.study.page import Chapter, Table, duration_text, length_text
 from jaxorb.uncertainty.events import Probability
@@ -70,7 +75,10 @@ class Findings:
     def chapter(self) -> Chapter:
         tables = self._statistics(), self._risks()
         rankings = [name for name in ("shape_error", "closest_approach", "delta_v") if name in self.result.ranking]
-        plots = [plot_covariance(self.result, self.names), *(plot_ranking(self.result, name) for name in rankings)]
+        plots = [
+            monte_carlo_covariance(self.result, self.names),
+            *(monte_carlo_ranking(self.result, name) for name in rankings),
+        ]
         return Chapter("Monte Carlo", [self._introduction(), *tables, *self._spreads(), self._linear(), *plots])
 
     def _introduction(self) -> str:
@@ -105,13 +113,13 @@ class Findings:
     def _spreads(self) -> list[Plot]:
         result, section = self.result, self.section
         plots = [
-            plot_envelope(result, "shape_error_history", label="Shape error"),
-            plot_tail(result, "closest_approach", limit=section.collision_distance),
+            monte_carlo_envelope(result, "shape_error_history", label="Shape error"),
+            monte_carlo_tail(result, "closest_approach", limit=section.collision_distance),
         ]
         if "delta_v" in result.metrics:
-            plots.append(plot_tail(result, "delta_v", unit="m/s", upper=True, limit=section.delta_v_limit))
+            plots.append(monte_carlo_tail(result, "delta_v", unit="m/s", upper=True, limit=section.delta_v_limit))
         if "attitude_error" in result.metrics:
-            plots.append(plot_envelope(result, "attitude_error", label="Attitude off its nominal", unit="rad"))
+            plots.append(monte_carlo_envelope(result, "attitude_error", label="Attitude off its nominal", unit="rad"))
         return plots
 
     def _linear(self) -> str:

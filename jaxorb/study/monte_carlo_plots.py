@@ -18,7 +18,7 @@ _MOST_BARS = 8
 _MOST_PEAKS = 120
 
 
-def plot_envelope(
+def monte_carlo_envelope(
     result: MonteCarloResult, metric: str = "position_error", *, label: str | None = None, unit: str | None = None
 ) -> Plot:
     """The median and the percentile bands of a metric that has one value for each time. By default it is a length."""
@@ -35,7 +35,7 @@ def plot_envelope(
     return plot
 
 
-def plot_tail(
+def monte_carlo_tail(
     result: MonteCarloResult, metric: str, *, unit: str = "m", upper: bool = False, limit: float | None = None
 ) -> Plot:
     """The share of samples below each value of a scalar metric, or above it with `upper`, on a log scale."""
@@ -52,7 +52,7 @@ def plot_tail(
     return plot
 
 
-def plot_covariance(result: MonteCarloResult, names: Sequence[str] | None = None) -> Plot:
+def monte_carlo_covariance(result: MonteCarloResult, names: Sequence[str] | None = None) -> Plot:
     """The samples' standard deviations of position beside the linear ones, for the deputy that spreads most.
 
     They are relative to the chief, in its RTN frame. For one satellite they are inertial, along its own axes.
@@ -86,7 +86,7 @@ def plot_covariance(result: MonteCarloResult, names: Sequence[str] | None = None
     return plot
 
 
-def plot_ranking(result: MonteCarloResult, metric: str) -> Plot:
+def monte_carlo_ranking(result: MonteCarloResult, metric: str) -> Plot:
     """Each input's share of the variance of a scalar metric."""
     if metric not in result.ranking:
         raise InputError(f"There is no ranking for {metric!r}. There is for: {', '.join(result.ranking) or 'nothing'}.")

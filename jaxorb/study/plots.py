@@ -10,11 +10,30 @@ from jaxorb.arrays import Numbers
 from jaxorb.control.upkeep import Upkeep
 from jaxorb.design.safety import satellite_pairs
 from jaxorb.errors import InputError
+from jaxorb.study.compare_plots import model_errors
 from jaxorb.study.figures import GREY, Plot, add_legend, length_unit, literal, new_plot, time_axis
+from jaxorb.study.monte_carlo_plots import (
+    monte_carlo_covariance,
+    monte_carlo_envelope,
+    monte_carlo_ranking,
+    monte_carlo_tail,
+)
 from jaxorb.study.tracks import relative_tracks, satellite_names, smoothed
 from jaxorb.study.viewer import formation_view
 
-__all__ = ["control_error", "delta_v", "distances", "formation_view", "relative_orbits", "shape_error"]
+__all__ = [
+    "control_error",
+    "delta_v",
+    "distances",
+    "formation_view",
+    "model_errors",
+    "monte_carlo_covariance",
+    "monte_carlo_envelope",
+    "monte_carlo_ranking",
+    "monte_carlo_tail",
+    "relative_orbits",
+    "shape_error",
+]
 
 _AXES = {"R": "Radial", "T": "In-track", "N": "Cross-track"}
 _MAX_PAIR_LINES = 6

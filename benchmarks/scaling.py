@@ -1,0 +1,90 @@
+"""How `propagate` scales, what its gradient and its compilation cost, and how near the core's limit it runs.
+
+python benchmarks/scaling.py
+"""
+
+import resource
+import subprocess
+import sys
+
+import jax
+import numpy as np
+from peers import best_time, hardware, on_one_core, timed
+from propagation import EPOCH, TIMES, ZONALS, low_orbits, molniya_orbits
+
+import jaxorb as jo
+from jaxorb.propagation import step_size, stormer
+
+SIMPLE = jo.Dynamics([ZONALS])
+
+
+def full_forces():
+    forces = [ZONALS, jo.Drag(jo.HarrisPriester()), jo.SolarPressure(), jo.ThirdBody("sun"), jo.ThirdBody("moon")]
+    return jo.Dynamics(forces, epoch=EPOCH, span=(0, 30 * 86400))
+
+
+def forward(states, times=TIMES, dynamics=SIMPLE):
+    return lambda: jo.propagate(dynamics, states, times).states.block_until_ready()
+
+
+def gradient(states, times=TIMES, dynamics=SIMPLE):
+    return lambda: jax.grad(lambda x: jo.propagate(dynamics, x, times).states[:, -1].sum())(states).block_until_ready()
+
+
+def seconds(function):
+    function()
+    return best_time(function)
+
+
+def in_a_fresh_process(part):
+    states = low_orbits(16)
+    if part == "compile":
+        print(f"First J2-J12 call: {timed(forward(states[0]))[0]:.1f} s")
+        print(f"First full-force gradient: {timed(gradient(states[0], dynamics=full_forces()))[0]:.1f} s")
+    else:
+        gradient(states, np.linspace(0, 30 * 86400, 721), full_forces())()
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        print(f"Peak memory of a full-force gradient, 16 satellites for 30 days: {peak:.2f} GB")
+
+
+def operations(states):
+    """XLA's count for one force evaluation, plus the predictor and the two sums, times the number of steps."""
+    force = jax.jit(lambda dynamics, r: dynamics.acceleration(0.0, r, r)).lower(SIMPLE, states[0, :3]).cost_analysis()
+    each = force["flops"] + force["transcendentals"] + 3 * (2 * stormer.NODES + 3)
+    orbits = jax.vmap(step_size.osculating_orbit, (None, 0))(SIMPLE, states)
+    steps = jax.vmap(step_size.longest_step, (None, 0, None, None))(SIMPLE, orbits, 2e-3, TIMES[-1])
+    return each, TIMES[-1] / float(step_size.rounded_step(steps.min()))
+
+
+def main():
+    print(hardware())
+    for part in ("compile", "memory"):
+        subprocess.run([sys.executable, __file__, part], check=True)
+    low, high, matrix = low_orbits(4096), molniya_orbits(4096), np.ones((1500, 1500))
+    base = seconds(forward(low))
+    with on_one_core():
+        alone, (each, steps) = seconds(forward(low)), operations(low)
+        peak = 2 * 1500**3 / seconds(lambda: jax.numpy.matmul(matrix, matrix).block_until_ready()) / 1e9
+    mixed = np.random.default_rng(0).permutation(np.vstack([low, high]))
+    print(f"All cores over one: {alone / base:.2f}")
+    print(f"Ten times the batch: {seconds(forward(low_orbits(40960))) / base:.1f} times as long")
+    print(f"Ten times the duration: {seconds(forward(low, 10 * TIMES)) / base:.1f} times as long")
+    print(f"A mixed batch over its parts: {seconds(forward(mixed)) / (base + seconds(forward(high))):.2f}")
+    print(
+        f"With eclipses over without: {seconds(forward(low, dynamics=jo.Dynamics([ZONALS, jo.SolarPressure()], epoch=EPOCH))) / base:.1f}"
+    )
+    for name, states, dynamics in (
+        ("4096, J2-J12", low, SIMPLE),
+        ("one, J2-J12", low[:1], SIMPLE),
+        ("1024, full forces", low[:1024], full_forces()),
+    ):
+        ratio = seconds(gradient(states, dynamics=dynamics)) / seconds(forward(states, dynamics=dynamics))
+        print(f"Reverse-mode gradient over a forward run, {name}: {ratio:.1f}")
+    rate = each * steps * len(low) / alone / 1e9
+    print(
+        f"{each:.0f} operations a step, {steps:.0f} steps: {rate:.1f} GFLOP/s of {peak:.0f} in a matrix product ({rate / peak:.0%})"
+    )
+
+
+if __name__ == "__main__":
+    in_a_fresh_process(sys.argv[1]) if sys.argv[1:] else main()
