@@ -72,7 +72,8 @@ def reference_page():
         sections.setdefault(package, []).extend([*entry, *(["\n".join(described)] if described else [])])
     parts = [
         "# API reference",
-        "Every public name, with `import jaxorb as jo`. `python docs/api_reference.py` writes this page from the docstrings.",
+        "Every public name, with `import jaxorb as jo`.",
+        "`python docs/api_reference.py` writes this page from the docstrings.",
     ]
     for package in sorted(sections):
         parts += [f"## {package.capitalize()}", *sections[package]]

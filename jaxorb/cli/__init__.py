@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import cyclopts
 
@@ -15,7 +15,7 @@ from jaxorb.cli.propagate import propagate
 from jaxorb.cli.run import run
 from jaxorb.errors import ComputationError, InputError
 
-COMMANDS = (init, run, propagate, fit, compare)
+COMMANDS: tuple[Callable[..., object], ...] = (init, run, propagate, fit, compare)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

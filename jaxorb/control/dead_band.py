@@ -28,7 +28,10 @@ class DeadBandLaw(Law):
 
     kinds: ClassVar[tuple[str, ...]] = ("in-track", "in-track", "in-track", "cross-track")
     revolutions: ClassVar[int] = 2
-    name: ClassVar[str] = "dead-band"  # type: ignore[misc]
+
+    @property
+    def name(self) -> str:
+        return "dead-band"
 
     def __check_init__(self) -> None:
         require_positive(self.band, "The dead band", or_zero=True)

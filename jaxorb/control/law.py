@@ -23,7 +23,11 @@ class Law(eqx.Module):
     """The kind of each burn of a plan."""
     revolutions: ClassVar[int]
     """The length of a cycle."""
-    name: eqx.AbstractVar[str]
+
+    @property
+    @abc.abstractmethod
+    def name(self) -> str:
+        """As a scenario writes it."""
 
     @abc.abstractmethod
     def plan(self, deputy: Orbit, error: Float[Array, "6"], drift: Float[Array, ""], mu: Scalar) -> Plan:

@@ -130,7 +130,7 @@ def choose_law(law: str | Law, chief: Orbit, target: Target, dead_band: Scalar |
         size = chief.a * jnp.max(jnp.hypot(target.offsets[:, 2::2], target.offsets[:, 3::2]) * jnp.array([2, 1]))
         law = DeadBandLaw(jnp.maximum(_DEFAULT_BAND * size, 2.0) if dead_band is None else dead_band)
     elif law in ("schaub-alfriend", "modified"):
-        law = SchaubAlfriendLaw(modified=law == "modified")
+        law = SchaubAlfriendLaw(modified=bool(law == "modified"))
     if not isinstance(law, Law):
         raise InputError(f'The law is "auto", "schaub-alfriend", "modified" or "dead-band", not {law!r}.')
     law.check(chief)
@@ -170,7 +170,7 @@ def _commands(loop: Maintenance, field: ZonalGravity, t: Array, states: States, 
 def _fly(loop: Maintenance, dynamics: Dynamics, initial: States, key: PRNGKeyArray) -> Upkeep:
     field, count, duration = zonal_part(dynamics.gravity), len(initial), loop.times[-1]
 
-    def cycle(carry: tuple[Array, ...], key: PRNGKeyArray) -> tuple[tuple[Array, ...], Any]:
+    def cycle(carry: Any, key: PRNGKeyArray) -> tuple[Any, Any]:
         t, states, status, end_time = carry
         commands = _commands(loop, field, t, states, key)
         flying = (status == Status.OK).all()  # once a satellite is lost the formation is over

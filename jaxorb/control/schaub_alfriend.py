@@ -30,7 +30,7 @@ class SchaubAlfriendLaw(Law):
     revolutions: ClassVar[int] = 1
 
     @property
-    def name(self) -> str:  # type: ignore[override]
+    def name(self) -> str:
         return "modified" if self.modified else "schaub-alfriend"
 
     def check(self, chief: Orbit) -> None:

@@ -15,7 +15,7 @@ from jaxorb.geometry.rtn import from_rtn
 class String(Shape):
     """Deputies on the chief's own orbit, `spacing` [m] apart on average. A negative spacing puts them behind."""
 
-    spacing: Float[Array, ""] = eqx.field(converter=as_float)
+    spacing: Float[Array, ""] = eqx.field(converter=as_float)  # type: ignore[misc]
     deputies: int = eqx.field(static=True, default=1)
 
     def offsets(self, chief: Orbit, mu: Scalar) -> Offsets:

@@ -1,6 +1,7 @@
 """Initial states from theory."""
 
 import math
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -202,7 +203,7 @@ def _require_flyable(dynamics: Dynamics, states: States) -> None:
 
 
 @jax.jit
-def _one_revolution(orbit: Orbit, offsets: Offsets, field: ZonalGravity) -> tuple[Array, Array]:
+def _one_revolution(orbit: Orbit, offsets: Offsets, field: ZonalGravity) -> tuple[Array, Any]:
     eccentric = jnp.linspace(0.0, 2 * jnp.pi, 97)
     anomaly = eccentric - orbit.e * jnp.sin(eccentric)
     everyone = jnp.pad(offsets, ((1, 0), (0, 0)))[:, None]

@@ -89,8 +89,8 @@ def propose(merit: Merit, known: Linearisation, damping: Array, method: str) -> 
         steps = _INNER_STEPS[method]
         if method == "l-bfgs":
             return _l_bfgs(loss, known.point, steps)
-        solver = optimistix.LevenbergMarquardt(rtol=1e-6, atol=1e-6)
-        solved = optimistix.least_squares(residuals, solver, known.point, max_steps=steps, throw=False)
+        solver: Any = optimistix.LevenbergMarquardt(rtol=1e-6, atol=1e-6)
+        solved: Any = optimistix.least_squares(residuals, solver, known.point, max_steps=steps, throw=False)
         return solved.value, jnp.sum(solved.state.f_info.residual**2)
 
     return jax.lax.map(lambda both: one(*both), (known, damping))

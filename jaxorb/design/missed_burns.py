@@ -80,7 +80,7 @@ def _watch(
     dynamics: Dynamics,
     flight: Flight,
     before: Array,
-    cases: tuple[Array, Array, Schedule],
+    cases: tuple[Any, Any, Any],
     frame: str,
     settings: Settings,
 ) -> Float[Array, "burn 2"]:

@@ -81,7 +81,7 @@ def interval_extremes(
 ) -> tuple[Float[Array, " interval"], Float[Array, " interval"]]:
     """The least (or greatest) length of a relative position in each interval between samples, and its time."""
     if len(times) == 1:
-        return safe_sqrt(sum(motion[0] ** 2)), times
+        return safe_sqrt(_summed(motion[0] ** 2)), times
     h, sign = jnp.diff(times), -1.0 if greatest else 1.0
     start, end = ([side[0], side[1] * h, side[2] * h * h] for side in (motion[..., :-1], motion[..., 1:]))
     misses = (end[0] - start[0] - start[1] - start[2] / 2, end[1] - start[1] - start[2], end[2] - start[2])
@@ -94,18 +94,23 @@ def interval_extremes(
     terms = jax.lax.optimization_barrier(terms)
 
     def evaluate(terms: list[Array], x: Array) -> tuple[Array, Array, Array]:
-        value, slope, bend = terms[-1], 0.0, 0.0
+        value, slope, bend = terms[-1], jnp.zeros(()), jnp.zeros(())
         for term in terms[-2::-1]:
             value, slope, bend = value * x + term, slope * x + value, bend * x + 2 * slope
-        return sum(value**2), sum(value * slope), sum(slope**2 + value * bend)
+        return _summed(value**2), _summed(value * slope), _summed(slope**2 + value * bend)
 
-    def newton(_: int, x: Array) -> Array:
+    def newton(count: int, x: Array) -> Array:
         _, slope, bend = evaluate(fixed, x)
         return jnp.clip(x - sign * slope / jnp.maximum(sign * bend, 1e-30), 0.0, 1.0)
 
     # At an extreme the place does not change the value to first order, so it needs no gradient.
     fixed = jax.lax.stop_gradient(terms)
     x = jax.lax.fori_loop(0, 4, newton, jnp.full_like(h, 0.5))
-    squares = jnp.stack([sum(start[0] ** 2), sum(end[0] ** 2), evaluate(terms, x)[0]])
+    squares = jnp.stack([_summed(start[0] ** 2), _summed(end[0] ** 2), evaluate(terms, x)[0]])
     best = jnp.argmin(sign * squares, axis=0)
     return safe_sqrt(sign * jnp.min(sign * squares, axis=0)), times[:-1] + h * jnp.where(best == 2, x, best)
+
+
+def _summed(parts: Float[Array, "axis time"]) -> Float[Array, " time"]:
+    """Added one by one, because a reduction would end the fused kernel."""
+    return sum(parts[1:], parts[0])

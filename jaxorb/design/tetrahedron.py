@@ -26,7 +26,7 @@ class Tetrahedron(Shape):
     The error is that of the six sides, within 20° of true anomaly of apogee. Any orientation is allowed.
     """
 
-    side: Float[Array, ""] = eqx.field(converter=as_float)
+    side: Float[Array, ""] = eqx.field(converter=as_float)  # type: ignore[misc]
     deputies: int = eqx.field(static=True, default=3)
 
     def __check_init__(self) -> None:

@@ -43,7 +43,7 @@ class ChaoWheel(Wheel):
     wrong size, when D cos β exceeds a·e. `cross_track` [m] is the greatest distance from the chief's plane.
     """
 
-    radial: Float[Array, ""] = eqx.field(converter=as_float)
+    radial: Float[Array, ""] = eqx.field(converter=as_float)  # type: ignore[misc]
     deputies: int = eqx.field(static=True, default=1)
     phase: Float[Array, ""] = eqx.field(converter=as_float, default=0.0, kw_only=True)
     cross_track: Float[Array, ""] = eqx.field(converter=as_float, default=0.0, kw_only=True)
@@ -63,7 +63,7 @@ class EccentricWheel(Wheel):
     axis at ±2D, or in "time", with a mean in-track offset of zero.
     """
 
-    radial: Float[Array, ""] = eqx.field(converter=as_float)
+    radial: Float[Array, ""] = eqx.field(converter=as_float)  # type: ignore[misc]
     deputies: int = eqx.field(static=True, default=1)
     phase: Float[Array, ""] = eqx.field(converter=as_float, default=0.0, kw_only=True)
     cross_track: Float[Array, ""] = eqx.field(converter=as_float, default=0.0, kw_only=True)
@@ -89,7 +89,7 @@ class EccentricWheel(Wheel):
 class Perch(Shape):
     """Deputies that hover `spacing` [m] apart in-track at both apsides. J2 causes no secular drift."""
 
-    spacing: Float[Array, ""] = eqx.field(converter=as_float)
+    spacing: Float[Array, ""] = eqx.field(converter=as_float)  # type: ignore[misc]
     deputies: int = eqx.field(static=True, default=1)
 
     in_plane: ClassVar[bool] = True

@@ -74,8 +74,8 @@ class HarmonicGravity(Gravity):
 
     def acceleration(self, t: Float[Array, ""], position: Vector, velocity: Vector, context: Context) -> Vector:
         rotation = context.sky.to_itrf
-        fixed = self.fixed_acceleration(sum(rotation[:, k] * position[k] for k in range(3)))
-        total = sum(rotation[k] * fixed[k] for k in range(3))
+        fixed = self.fixed_acceleration(dot(rotation.T, position))
+        total = dot(rotation, fixed)
         return total + solid_tide(position, context.sky, self.radius) if self.tides else total
 
     def fixed_acceleration(self, position: Vector) -> Vector:
@@ -133,7 +133,7 @@ def _sum_over_degrees(
     )
     weights, along, square = jax.lax.optimization_barrier((weights.swapaxes(0, 1), u * ratio, ratio * ratio))
 
-    def lower(carry: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[tuple[Array, Array], None]:
+    def lower(carry: tuple[Array, Array], row: Any) -> tuple[tuple[Array, Array], None]:
         (last, before), (weight, (first, second, carried)) = carry, row
         return (weight + (first * along + carried * ratio) * last - second * square * before, last), None
 
@@ -147,7 +147,7 @@ def _sum_over_degrees(
 def _sum_over_orders(sums: Float[Array, "order 6"], x: Float[Array, ""], y: Float[Array, ""]) -> tuple[Array, ...]:
     """Horner's rule in x + iy, with its derivative: the potential's slopes in x, y, z and its radial part."""
 
-    def next_order(carry: tuple[Array, ...], row: Array) -> tuple[tuple[Array, ...], None]:
+    def next_order(carry: Any, row: Array) -> tuple[Any, None]:
         def advance(real: Array, imaginary: Array, add_real: Array, add_imaginary: Array) -> tuple[Array, Array]:
             return real * x - imaginary * y + add_real, real * y + imaginary * x + add_imaginary
 

@@ -74,13 +74,11 @@ class ZonalGravity(Gravity):
     def acceleration(self, t: Float[Array, ""], position: Vector, velocity: Vector, context: Context) -> Vector:
         # XLA would compute a shared value again for each of its users; a barrier makes it store the value instead.
         inverse = jax.lax.optimization_barrier(jax.lax.rsqrt(dot(position, position)))
-        slopes, ratio = legendre_slopes(position[2] * inverse, len(self.j) + 2), self.radius * inverse
-        outward = polar = jnp.zeros(())
-        for n in range(len(self.j) + 1, 1, -1):
-            outward = (outward + self.j[n - 2] * slopes[n + 1]) * ratio
-            polar = (polar + self.j[n - 2] * slopes[n]) * ratio
-        pull = self.mu * inverse**2
-        outward, polar = jax.lax.optimization_barrier((pull * inverse * (outward * ratio - 1), pull * polar * ratio))
+        ratio, pull, j = self.radius * inverse, self.mu * inverse**2, list(self.j)
+        height, square = position[2] * inverse * ratio, ratio * ratio
+        outward = pull * inverse * _slope_series([-1.0, 0.0, *j], height, square)
+        polar = pull * ratio * _slope_series([0.0, *j], height, square)
+        outward, polar = jax.lax.optimization_barrier((outward, polar))
         return position * outward - jnp.where(np.arange(3) == 2, polar, 0.0)
 
     def potential(self, position: Vector) -> Float[Array, ""]:
@@ -92,6 +90,16 @@ class ZonalGravity(Gravity):
 
     def ripple(self, radius: Float[Array, ""]) -> tuple[Float[Array, " wave"], Float[Array, " wave"]]:
         return degree_ripple(self, jnp.abs(self.j) / np.sqrt(2 * np.arange(2, len(self.j) + 2) + 1), radius)
+
+
+def _slope_series(terms: list[Any], height: Array, square: Array) -> Array:
+    """Σ terms[k] ρᵏ P'_(k+1)(u), from ρu and ρ². Clenshaw's sum on monic polynomials takes three operations a term."""
+    leading = np.cumprod([1.0, *((2 * n + 1) / n for n in range(1, len(terms)))])
+    last = before = jnp.zeros(())
+    for k in reversed(range(len(terms))):
+        damping = (k + 1) * (k + 3) / ((2 * k + 3) * (2 * k + 5))
+        last, before = terms[k] * leading[k] - damping * square * before + height * last, last
+    return last
 
 
 def legendre_slopes(x: Any, degree: int) -> list[Any]:

@@ -37,6 +37,6 @@ def unit(vectors: Float[Array, "*batch 3"]) -> Float[Array, "*batch 3"]:
     return vectors / jnp.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
-def dot(a: Vector, b: Vector) -> Float[Array, ""]:
+def dot(a: Float[Array, "3 *rest"], b: Vector) -> Float[Array, "*rest"]:
     """Written out because a sum over an axis ends a fused kernel, and these sit in the solver's inner loop."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

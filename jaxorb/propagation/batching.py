@@ -43,9 +43,9 @@ def _chunk_size(problem: Problem) -> int:
     lanes = len(problem.states)
     if lanes <= 4 or not on_cpu():
         return lanes
-    largest = _CHUNK if not problem.recipe.differentiate else _CHUNK // 4
+    largest = _CHUNK if not problem.recipe.differentiate else _CHUNK // 2
     size = 2 ** math.ceil(math.log2(lanes))  # few sizes, so few compilations
-    return min(size // 2 if size > largest // 4 else size, largest)
+    return min(size // 2 if size > 64 else size, largest)
 
 
 def _first_try(problem: Problem) -> Outcome:
@@ -143,7 +143,7 @@ def _vmap_as_lanes(count: int, batched: list[Problem], problem: Problem) -> tupl
 
     lanes = problem.states.shape[-2]
 
-    def merged(x: Any, mapped: bool, own: bool) -> Any:
+    def merged(x: Any, mapped: Any, own: bool) -> Any:
         if not (mapped or own):
             return x
         x = x if mapped else jnp.asarray(x)[None]

@@ -94,7 +94,7 @@ def leg_settings(tolerance: Scalar, times: Float[Array, " time"], solver: Any, v
     return Settings(tolerance / jnp.maximum(4 * jnp.max(jnp.abs(times)) / DAY, 1.0), solver, verify)
 
 
-def each_satellite(fly: Callable[..., Any], dynamics: Dynamics, *arguments: Array) -> Any:
+def each_satellite(fly: Callable[..., Any], dynamics: Dynamics, *arguments: Any) -> Any:
     """`fly(dynamics, *arguments)` along the arguments' first axis, each with its own spacecraft."""
     crafts = jax.tree.map(lambda x: jnp.broadcast_to(x, len(arguments[0])), dynamics.spacecraft)
     return jax.vmap(lambda craft, *own: fly(eqx.tree_at(lambda d: d.spacecraft, dynamics, craft), *own))(

@@ -45,7 +45,7 @@ def _correction(acceleration: Polynomial) -> Polynomial:
 
     def leapfrog(s: int) -> Fraction:
         series = _inverse_second_difference(len(integral))
-        return sum(c * poly.polyval(Fraction(s), _derive(integral, 2 * n)) for n, c in enumerate(series))
+        return Fraction(sum(c * poly.polyval(Fraction(s), _derive(integral, 2 * n)) for n, c in enumerate(series)))
 
     corrected = integral.copy()
     corrected[0] -= leapfrog(0)
@@ -63,5 +63,5 @@ def _inverse_second_difference(terms: int) -> list[Fraction]:
     """The series of x²/(4 sinh²(x/2)) in powers of x², by dividing 1 by the series of its reciprocal."""
     series = [Fraction(1)]
     for n in range(1, terms // 2 + 1):
-        series.append(-sum(series[n - k] * Fraction(2, factorial(2 * k + 2)) for k in range(1, n + 1)))
+        series.append(-Fraction(sum(series[n - k] * Fraction(2, factorial(2 * k + 2)) for k in range(1, n + 1))))
     return series

@@ -82,7 +82,7 @@ def maintenance_step(setup: Setup, section: MaintenanceSection, formation: Forma
             (name, *(f"{value:.3g}" for value in row), str(count), length_text(rms))
             for name, row, count, rms in zip(names[1:], columns, counts, control, strict=True)
         ]
-        blocks = [
+        blocks: list[str | Table] = [
             f'The chief coasts, and the deputies follow the "{upkeep.law}" law. burns.csv lists every burn.',
             Table((*header, "Burns", "Control error, RMS"), cells),
             f"{missed_sentence} Each case is watched for {duration_text(section.look_ahead)}, with no new plan.",

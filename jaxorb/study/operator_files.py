@@ -79,7 +79,7 @@ def ephemeris_files(setup: Setup, flight: Flight, jumps: list[Jumps]) -> dict[st
     """An OEM for each satellite. An impulse starts a new segment, so that no reader interpolates across it."""
     stride, times = round(setup.scenario.output_step / setup.scenario.sample_step), np.asarray(flight.times)
     rows = np.union1d(np.arange(0, len(times), stride), [len(times) - 1])
-    files = {}
+    files: dict[str, Callable[[Path], None]] = {}
     for k, (stem, states) in enumerate(zip(file_stems(setup.names), np.asarray(flight.states), strict=True)):
         source, (own_times, own_states, segments) = setup.orbit_files[k], _split(times[rows], states[rows], jumps[k])
         number = source.object_id if source else None
@@ -97,7 +97,8 @@ def _split(times: np.ndarray, states: np.ndarray, jumps: Jumps) -> tuple[np.ndar
         opening = (when, jumps.after[k])
     if times[-1] > opening[0] + _SAME_TIME or not pieces:
         pieces.append((opening, (times[-1], states[-1])))
-    all_times, all_states, segments = [], [], []
+    all_times: list[float] = []
+    all_states, segments = [], []
     for (start, first), (end, last) in pieces:
         inside = slice(*np.searchsorted(times, [start + _SAME_TIME, end - _SAME_TIME]))
         segments.append(len(all_times))

@@ -133,7 +133,7 @@ def _band_or_line(
     axes: Axes, clock: Float[np.ndarray, " time"], values: Float[np.ndarray, " time"], label: str
 ) -> None:
     """Hundreds of swings would paint over each other, so then only their envelope is drawn."""
-    swings = np.count_nonzero(np.diff(np.sign(np.diff(values)))) // 2
+    swings = int(np.count_nonzero(np.diff(np.sign(np.diff(values))))) // 2
     if swings < 40:
         axes.plot(clock, values, linewidth=1, label=label)
         return

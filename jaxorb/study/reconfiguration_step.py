@@ -40,8 +40,8 @@ def reconfiguration_step(setup: Setup, section: ReconfigurationSection, formatio
         "after_a_missed_burn": missed,
     }
     verdict = (
-        f"Changing to the {section.formation.shape} in {duration_text(section.duration)} costs {costs.sum():.3g} m/s in "
-        f"all, and satellites pass no closer than {length_text(closest)}."
+        f"Changing to the {section.formation.shape} in {duration_text(section.duration)} costs {costs.sum():.3g} m/s "
+        f"in all, and satellites pass no closer than {length_text(closest)}."
     )
 
     def chapter() -> Chapter:

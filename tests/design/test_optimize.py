@@ -1,7 +1,7 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from kulik import OBLATE, TABLE_CHIEF, period, start
+from kulik import OBLATE, ROUND, TABLE_CHIEF, period, start
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 from truth import MU, elements
@@ -107,9 +107,9 @@ def test_minimising_drift_finds_kuliks_in_plane_condition():
 
 def test_a_tetrahedron_is_regular_at_apogee():
     apogee = jo.elements_to_state(elements(42095, 0.8182, 28, 60, 15, 180), mu=MU)
-    states = jo.first_guess(OBLATE, apogee, jo.Tetrahedron(25e3)).states
+    states = jo.first_guess(ROUND, apogee, jo.Tetrahedron(25e3)).states
     assert_allclose(
-        np.linalg.norm(np.subtract(*np.asarray(states)[np.array(np.triu_indices(4, 1)), :3]), axis=-1), 25e3, rtol=1e-3
+        np.linalg.norm(np.subtract(*np.asarray(states)[np.array(np.triu_indices(4, 1)), :3]), axis=-1), 25e3, rtol=1e-8
     )
     corner = np.pad(np.eye(4, 3, -1), ((0, 0), (0, 3)))  # its volume is 1/6, and its squared sides add to 9
     assert_allclose(jo.tetrahedron_quality(np.stack([states, corner], axis=1)), [1, 12 * 0.5 ** (2 / 3) / 9], rtol=1e-5)

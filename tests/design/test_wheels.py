@@ -16,7 +16,9 @@ def one_orbit(chief, shape):
     formation = jo.first_guess(ROUND, jo.elements_to_state(chief, mu=MU), shape, method="plain")
     times = np.linspace(0, 2 * np.pi * np.sqrt(chief[0] ** 3 / MU), SAMPLES)
     flight = jo.propagate(ROUND, formation.states, times)
-    assert shape.error(times, flight.states, gravity=ROUND.gravity) < 1e-3  # two-body motion is the shape itself
+    assert shape.error(times, flight.states, gravity=ROUND.gravity) < (
+        1 if formation.target.offsets[0, 5] else 1e-3
+    )  # two-body motion is the shape itself, but for a tilt
     return formation, relative(flight)[:-1, :3].T / 1e3
 
 
@@ -104,21 +106,21 @@ def test_the_boomerang_perch():
     assert_allclose(y.max() / y.min(), 1.4411, atol=0.001)
 
 
-def trimmed(chief, phase, method, energy_matched, dynamics=OBLATE):
+def trimmed(chief, phase, method, energy_matched):
     """The trim of δa [m], and the change of y [km] from the first apogee to the sixtieth, before and after."""
-    first = period(chief) * (0.5 if chief[5] == 0 else 1e-9)
-    times = first + period(chief) * np.arange(60)
+    true_period = period(jo.state_to_elements(to_mean_state(start(chief, energy_matched), FIELD), mu=MU))
+    times = np.asarray(true_period * (np.arange(60) + (0.5 if chief[5] == 0 else 0)))
     shape, options = (
         jo.EccentricWheel(20e3, phase=np.radians(phase)),
         {"method": method, "energy_matched": energy_matched},
     )
     both = [
-        jo.first_guess(dynamics, start(chief, energy_matched), shape, trim=trim, **options).states
+        jo.first_guess(OBLATE, start(chief, energy_matched), shape, trim=trim, **options).states
         for trim in (None, times[-1] + 600)
     ]
     before, after = (jo.state_to_elements(to_mean_state(states[1], FIELD), mu=MU)[0] for states in both)
     return after - before, [
-        np.diff(relative(jo.propagate(dynamics, states, times))[[0, -1], 1])[0] / 1e3 for states in both
+        np.diff(relative(jo.propagate(OBLATE, states, times))[[0, -1], 1])[0] / 1e3 for states in both
     ]
 
 

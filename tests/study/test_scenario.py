@@ -25,7 +25,7 @@ def test_a_resolved_example_reads_back_the_same(example):
     assert jo.load_scenario(resolved).resolved() == resolved
 
 
-@pytest.mark.filterwarnings("ignore:.*not UTF-8")
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\r\n", "\r"])
 def test_encodings_and_line_ends_do_not_matter(tmp_path, encoding, line_end):
