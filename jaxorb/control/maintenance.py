@@ -128,7 +128,7 @@ def choose_law(law: str | Law, chief: Orbit, target: Target, dead_band: Scalar |
         )
     if law == "dead-band":
         size = chief.a * jnp.max(jnp.hypot(target.offsets[:, 2::2], target.offsets[:, 3::2]) * jnp.array([2, 1]))
-        law = DeadBandLaw(jnp.maximum(_DEFAULT_BAND * size, 2.0) if dead_band is None else dead_band)
+        law = DeadBandLaw(jnp.maximum(_DEFAULT_BAND * size, 2.0) if dead_band is None else as_float(dead_band))
     elif law in ("schaub-alfriend", "modified"):
         law = SchaubAlfriendLaw(modified=bool(law == "modified"))
     if not isinstance(law, Law):

@@ -1,6 +1,6 @@
 """How close satellites would come if any one burn failed."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax

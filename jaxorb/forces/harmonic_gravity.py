@@ -2,7 +2,7 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import equinox as eqx
 import jax
