@@ -166,11 +166,14 @@ def measure(row, limit):
     truth = peer_truth if row.same_model else np.asarray(row.ours(1e-6)())
     ladder = [None] if row.allowed == 2e-3 else [10.0**k for k in np.arange(2, -3.1, -0.25)]
     tolerance = next(step for step in ladder if row.error(row.ours(step)(), truth) <= row.allowed)
-    fly, repeats = row.ours(tolerance), 200 if len(row.states) == 1 else 1 if row.heavy else 3
+    fly, repeats = row.ours(tolerance), 200 if len(row.states) == 1 else 3 if row.heavy else 6
 
     def both():
         each = 1e6 / len(row.states)
-        return best_time(fly, max(repeats, 5)) * each, best_time(lambda: peer(row.states, TIMES), repeats) * each
+        # In turns, so that a slow spell of the machine hits both sides.
+        return each * np.min(
+            [[timed(side)[0] for side in (fly, lambda: peer(row.states, TIMES))] for _ in range(repeats)], axis=0
+        )
 
     with on_one_core():
         single = both()

@@ -41,6 +41,9 @@ def in_a_fresh_process(part):
     if part == "compile":
         print(f"First J2-J12 call: {timed(forward(states[0]))[0]:.1f} s")
         print(f"First full-force gradient: {timed(gradient(states[0], dynamics=full_forces()))[0]:.1f} s")
+    elif part == "peak":
+        matrix = np.ones((2000, 2000))
+        print(2 * 2000**3 / seconds(lambda: matrix @ matrix) / 1e9)
     else:
         gradient(states, np.linspace(0, 30 * 86400, 721), full_forces())()
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
@@ -49,8 +52,9 @@ def in_a_fresh_process(part):
 
 def operations(states):
     """XLA's count for one force evaluation, plus the predictor and the two sums, times the number of steps."""
-    force = jax.jit(lambda dynamics, r: dynamics.acceleration(0.0, r, r)).lower(SIMPLE, states[0, :3]).cost_analysis()
-    each = force["flops"] + force["transcendentals"] + 3 * (2 * stormer.NODES + 3)
+    force = jax.jit(jax.vmap(lambda dynamics, r: dynamics.acceleration(0.0, r, r), (None, 0)))
+    two, three = (force.lower(SIMPLE, states[:lanes, :3]).cost_analysis() for lanes in (2, 3))
+    each = sum(three[kind] - two[kind] for kind in ("flops", "transcendentals")) + 3 * (2 * stormer.NODES + 3)
     orbits = jax.vmap(step_size.osculating_orbit, (None, 0))(SIMPLE, states)
     steps = jax.vmap(step_size.longest_step, (None, 0, None, None))(SIMPLE, orbits, 2e-3, TIMES[-1])
     return each, TIMES[-1] / float(step_size.rounded_step(steps.min()))
@@ -60,11 +64,11 @@ def main():
     print(hardware())
     for part in ("compile", "memory"):
         subprocess.run([sys.executable, __file__, part], check=True)
-    low, high, matrix = low_orbits(4096), molniya_orbits(4096), np.ones((1500, 1500))
+    low, high = low_orbits(4096), molniya_orbits(4096)
     base = seconds(forward(low))
     with on_one_core():
         alone, (each, steps) = seconds(forward(low)), operations(low)
-        peak = 2 * 1500**3 / seconds(lambda: jax.numpy.matmul(matrix, matrix).block_until_ready()) / 1e9
+        peak = float(subprocess.check_output([sys.executable, __file__, "peak"]))  # born on one core, so one thread
     mixed = np.random.default_rng(0).permutation(np.vstack([low, high]))
     print(f"All cores over one: {alone / base:.2f}")
     print(f"Ten times the batch: {seconds(forward(low_orbits(40960))) / base:.1f} times as long")

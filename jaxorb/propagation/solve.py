@@ -42,6 +42,8 @@ def solve(
     recipe = Recipe(structure, constants, per_lane, solver, verify)
     problem = Problem(flat(states, width), _strong(start), times, _strong(tolerance), leaves, recipe)
     outcome = _differentiable(problem) if is_traced(problem) else fly_lanes(problem)
+    if len(batch) == 1:  # reshaping would copy
+        return Flight(jax.device_put(times), *outcome[:4])
     return Flight(*_unflatten(times, outcome[:4], batch))
 
 

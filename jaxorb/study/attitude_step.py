@@ -9,14 +9,14 @@ from jaxorb import limits
 from jaxorb.design.formation import Formation
 from jaxorb.errors import InputError
 from jaxorb.propagation.dynamics import Dynamics
-from jaxorb.propagation.flight import Flight, Status
+from jaxorb.propagation.flight import Flight, require_complete
 from jaxorb.propagation.prescribed_attitude import with_attitude
 from jaxorb.study import attitude_flight
 from jaxorb.study.attitude_chapter import Findings
 from jaxorb.study.attitude_flight import AttitudeHistory, body_of, chief_law, initial_states, plates_of, torques_of
 from jaxorb.study.attitude_section import AttitudeSection
 from jaxorb.study.output import plain
-from jaxorb.study.page import duration_text
+from jaxorb.study.page import length_text
 from jaxorb.study.setup import Setup
 from jaxorb.study.step import RunOptions, StepResult
 from jaxorb.text import located
@@ -67,16 +67,24 @@ def attitude_step(setup: Setup, section: AttitudeSection, formation: Formation, 
         history = attitude_flight.fly_attitude(
             section, setup.dynamics, formation.states, times, setup.scenario.tolerance
         )
+    orbits = require_complete(orbit_flight(history, setup.times), setup.names)
+    error = float(formation.shape.error(setup.times, orbits.states, gravity=setup.dynamics.gravity))
     findings = Findings(setup.names, section, history, settled)
     summary = {
         "mode": section.mode,
         "pointing": section.pointing,
         "inertia_kg_m2": body_of(section, setup.dynamics).inertia,
+        "shape_error_m": error,
         "settling_time_s": settled,
         "satellites": [{"name": name} | findings.figures(k) for k, name in enumerate(setup.names)],
     }
     cautions = _cautions(setup, section, findings)
-    return StepResult(plain(summary), findings.chapter, findings.rows, findings.verdict, cautions, result=history)
+    rows = [("Shape error, with attitude", length_text(error)), *findings.rows]
+    verdict = [
+        *findings.verdict,
+        f"Flown with its attitude, the formation strays {length_text(error)} RMS from its shape.",
+    ]
+    return StepResult(plain(summary), findings.chapter, rows, verdict, cautions, result=history)
 
 
 def orbit_flight(history: AttitudeHistory, times: Any) -> Flight:
@@ -87,12 +95,7 @@ def orbit_flight(history: AttitudeHistory, times: Any) -> Flight:
 
 
 def _cautions(setup: Setup, section: AttitudeSection, findings: Findings) -> list[str]:
-    flight, scenario = findings.history.flight, setup.scenario
-    cautions = [
-        f"The attitude flight of {name} ended after {duration_text(float(end))}: {Status(int(status)).name}."
-        for name, status, end in zip(setup.names, flight.status, flight.end_time, strict=True)
-        if status != Status.OK
-    ]
+    scenario, cautions = setup.scenario, []
     if findings.worst("settled_saturated_share"):
         cautions.append("The controller reaches max_torque after the settling time, so it may not hold its pointing.")
     if scenario.maintenance:

@@ -24,10 +24,9 @@ def mission_of(setup: Setup, section: MonteCarloSection, formation: Formation) -
     """Six degrees of freedom cost far more than an orbit, so they are flown only when the attitude is dispersed."""
     scenario = setup.scenario
     if section.disperses_attitude:
-        attitude = getattr(scenario, "attitude", None)
-        if attitude is None or scenario.maintenance:
+        if scenario.attitude is None or scenario.maintenance:
             raise InputError("attitude_sigma and rate_sigma need an [attitude] table, and no [maintenance].")
-        return attitude_mission(setup, attitude, formation)
+        return attitude_mission(setup, scenario.attitude, formation)
     if scenario.maintenance:
         return MaintainedFlight(maintenance_loop(setup, scenario.maintenance, formation))
     return FreeFlight(setup.dynamics, formation.states, setup.times, tolerance=scenario.tolerance)

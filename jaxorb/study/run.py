@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxorb.design.formation import Formation
-from jaxorb.propagation.flight import Flight, require_complete
+from jaxorb.propagation.flight import Flight
 from jaxorb.study import plots
 from jaxorb.study.attitude_step import attitude_dynamics, attitude_step, orbit_flight
 from jaxorb.study.formation_step import formation_step
@@ -16,7 +16,7 @@ from jaxorb.study.maintenance_step import maintenance_loop, maintenance_step
 from jaxorb.study.monte_carlo_step import check_machines, check_monte_carlo, monte_carlo_step
 from jaxorb.study.operator_files import ephemeris_files, planned_jumps, upkeep_jumps
 from jaxorb.study.output import check_writable, plain, staged, write_summary
-from jaxorb.study.page import Chapter, Table, length_text, render_page
+from jaxorb.study.page import Chapter, Table, render_page
 from jaxorb.study.reconfiguration_step import reconfiguration_step
 from jaxorb.study.safety_step import safety_step
 from jaxorb.study.scenario import Scenario, load_scenario
@@ -89,13 +89,7 @@ def _run_steps(setup: Setup, options: RunOptions) -> tuple[dict[str, StepResult]
     formation, flight = steps["design"].result.formation, steps["design"].result.flight
     if scenario.attitude:
         steps["attitude"] = attitude_step(setup, scenario.attitude, formation, options)
-        flight = require_complete(orbit_flight(steps["attitude"].result, setup.times), setup.names)
-        error = float(formation.shape.error(setup.times, flight.states, gravity=setup.dynamics.gravity))
-        step, row = steps["attitude"], ("Shape error, with attitude", length_text(error))
-        verdict = [*step.verdict, f"Flown with its attitude, the formation strays {row[1]} RMS from its shape."]
-        steps["attitude"] = replace(
-            step, summary={**step.summary, "shape_error_m": error}, rows=[row, *step.rows], verdict=verdict
-        )
+        flight = orbit_flight(steps["attitude"].result, setup.times)
     if scenario.maintenance:
         steps["maintenance"] = maintenance_step(setup, scenario.maintenance, formation, options.progress)
         flight = steps["maintenance"].result.flight
