@@ -1,6 +1,6 @@
 """Each shape's first guess from theory beside its optimised design, over a week of full forces.
 
-The deputies are 2, 4 and 6 % heavier than the chief, so drag and sunlight pull them apart.
+The deputies are 0.2, 0.4 and 0.6 % heavier than the chief, so drag and sunlight pull them apart.
 """
 
 import numpy as np
@@ -38,7 +38,7 @@ def main():
         jo.SolarPressure(),
         *map(jo.ThirdBody, ("sun", "moon")),
     ]
-    dynamics = jo.Dynamics(forces, jo.Spacecraft(mass=[100.0, 102, 104, 106]), epoch="2026-05-30T00:00:00Z")
+    dynamics = jo.Dynamics(forces, jo.Spacecraft(mass=[100.0, 100.2, 100.4, 100.6]), epoch="2026-05-30T00:00:00Z")
     times = np.arange(0, 7 * 86400 + 1, 300.0)
     print("| Shape | Chief | First guess | Its error [m] | Optimised [m] | Iterations |\n|---|---|---|---|---|---|")
     for title, chief, shape, method in CASES:

@@ -77,3 +77,7 @@ def test_help_does_not_import_jax():
     done = run_fresh("import sys, jaxorb.cli; jaxorb.cli.main(['--help']); sys.exit('jax' in sys.modules)")
     assert done.returncode == 0
     assert "init" in done.stdout
+
+
+def test_the_namespaces_load_on_first_use():
+    assert run_fresh("import jaxorb as jo; jo.plots.distances; jo.models.HCW").returncode == 0

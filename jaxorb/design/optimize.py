@@ -189,8 +189,10 @@ def _feasible(overshoots: dict[str, np.ndarray], merits: np.ndarray) -> np.ndarr
 
 def _scaled(merit: Merit, known: Linearisation, first_cost: float) -> Merit:
     goal, free = merit.objective, np.ones(6, dtype=bool)
-    if goal.keeps_size:
-        free = np.array([True, False, False, False, goal.shape.in_plane and merit.chief.e > ECCENTRIC, False])
+    # A wheel's error does not see the plane, which would then wander off for a tiny gain. Only δix has a real use.
+    if goal.keeps_size or (goal.name == "shape" and goal.shape.in_plane):
+        free[1:4], free[5] = not goal.keeps_size, False
+        free[4] = goal.shape.in_plane and merit.chief.e > ECCENTRIC and not getattr(goal.shape, "cross_track", 0.0)
     size = max(float(merit.chief.a) * np.linalg.norm(merit.first_offsets, axis=1).mean(), 1.0)
     scale = size**2 if goal.unit == "m" else abs(first_cost) or 1.0
     basis = unit_basis(np.asarray(known.slopes)[0, 0], free, size)

@@ -134,7 +134,7 @@ def _toml_hint(text: str, message: str) -> str:
 
 def _validated(tables: Any) -> Scenario:
     stated = tables.get("format") if isinstance(tables, dict) else None
-    if stated not in (None, SCENARIO_FORMAT):
+    if stated not in (None, SCENARIO_FORMAT, str(SCENARIO_FORMAT)):
         raise InputError(f"format: this jaxorb reads format {SCENARIO_FORMAT}, not {quoted(stated)}. Upgrade it.")
     try:
         return Scenario.model_validate(tables)
@@ -152,6 +152,8 @@ def _explain(error: Any) -> str:
         return f"{place}: unknown key. " + (f"Did you mean {close[0]}?" if close else f"Use {', '.join(known)}.")
     if error["type"] == "missing":
         return f"{place}: this is missing. Add it; `jaxorb init` writes an example."
+    if error["input"] == "":
+        return f"{place}: this is empty. Give it a value, or remove it."
     if error["type"] == "value_error":
         return f"{place}: " * bool(place) + str(error["ctx"]["error"])
     if error["type"] == "tuple_type" and isinstance(error["input"], dict):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from kulik import CONSTANTS, FIELD, LEO, M0, M180, OBLATE, ROUND, period, relative, start
 from numpy.testing import assert_allclose
-from truth import MU, elements
+from truth import J2, MU, RADIUS, elements
 
 import jaxorb as jo
 from jaxorb.control.mean_state import to_mean_state
@@ -106,7 +106,7 @@ def test_the_boomerang_perch():
     assert_allclose(y.max() / y.min(), 1.4411, atol=0.001)
 
 
-def trimmed(chief, phase, method, energy_matched):
+def trimmed(chief, phase, method, energy_matched, dynamics=OBLATE):
     """The trim of δa [m], and the change of y [km] from the first apogee to the sixtieth, before and after."""
     true_period = period(jo.state_to_elements(to_mean_state(start(chief, energy_matched), FIELD), mu=MU))
     times = np.asarray(true_period * (np.arange(60) + (0.5 if chief[5] == 0 else 0)))
@@ -115,12 +115,12 @@ def trimmed(chief, phase, method, energy_matched):
         {"method": method, "energy_matched": energy_matched},
     )
     both = [
-        jo.first_guess(OBLATE, start(chief, energy_matched), shape, trim=trim, **options).states
+        jo.first_guess(dynamics, start(chief, energy_matched), shape, trim=trim, **options).states
         for trim in (None, times[-1] + 600)
     ]
     before, after = (jo.state_to_elements(to_mean_state(states[1], FIELD), mu=MU)[0] for states in both)
     return after - before, [
-        np.diff(relative(jo.propagate(OBLATE, states, times))[[0, -1], 1])[0] / 1e3 for states in both
+        np.diff(relative(jo.propagate(dynamics, states, times))[[0, -1], 1])[0] / 1e3 for states in both
     ]
 
 
@@ -136,3 +136,10 @@ def test_the_trim_repairs_the_conversion_error(chief, phase, expected):
 def test_the_trim_alone_does_not_stop_a_plain_wheel_drifting():
     trim, changes = trimmed(M0, 90, "plain", energy_matched=True)
     assert_allclose([abs(trim), *changes], [3.33, 6.85, 6.11], rtol=0.03)
+
+
+@pytest.mark.slow
+def test_the_trim_under_j2_to_j6():
+    zonals = [J2, -2.53265649e-6, -1.61962159e-6, -2.27296083e-7, 5.40681239e-7]
+    dynamics = jo.Dynamics([jo.ZonalGravity(j=zonals, mu=MU, radius=RADIUS)])
+    assert_allclose(trimmed(M0, 90, "in-plane", energy_matched=False, dynamics=dynamics)[0], -5.50, atol=0.05)
