@@ -8,8 +8,8 @@ from jaxtyping import Array, Float
 from jaxorb.arrays import Numbers, Scalar, as_rows, is_traced
 from jaxorb.constants import EARTH_MU
 from jaxorb.errors import InputError
-from jaxorb.geometry.anomalies import equation_of_centre, true_longitude
-from jaxorb.geometry.elements import conic_elements, conic_state, node_axes, orbit_plane
+from jaxorb.geometry.elements import node_axes, orbit_plane
+from jaxorb.geometry.offsets import Orbit, orbit_of
 from jaxorb.geometry.vectors import wrap_angle
 
 Rows = Float[Array, "*batch 6"]
@@ -43,17 +43,14 @@ def from_relative_elements(chief: Numbers, relative: Numbers, *, mu: Scalar = EA
 @jax.jit
 def state_to_nonsingular(state: Rows, mu: Scalar) -> Rows:
     """Osculating (a, u = M + ω, e cos ω, e sin ω, i, Ω) of a closed orbit. They are smooth at e = 0."""
-    i, raan = orbit_plane(state)
-    a, ex, ey, latitude = conic_elements(state, *node_axes(i, raan), mu)
-    sine, cosine = jnp.sin(latitude), jnp.cos(latitude)
-    u = latitude - equation_of_centre(ex * cosine + ey * sine, ex * sine - ey * cosine)
-    return jnp.stack([a, u, ex, ey, i, raan], axis=-1)
+    a, ex, ey, u, _, _ = orbit_of(state, mu)
+    return jnp.stack([a, u, ex, ey, *orbit_plane(state)], axis=-1)
 
 
 @jax.jit
 def nonsingular_to_state(elements: Rows, mu: Scalar) -> Rows:
     a, u, ex, ey, i, raan = jnp.unstack(elements, axis=-1)
-    return conic_state(a, ex, ey, true_longitude(u, ex, ey), *node_axes(i, raan), mu)
+    return Orbit(a, ex, ey, u, *node_axes(i, raan)).state(mu)
 
 
 def relative_from_nonsingular(chief: Rows, deputy: Rows) -> Rows:

@@ -15,6 +15,7 @@ from jaxorb.environment.dates import parse_date
 from jaxorb.environment.epoch import Epoch
 from jaxorb.environment.frames import OF_DATE, frame_name, state_transform
 from jaxorb.errors import InputError
+from jaxorb.files import replaced
 from jaxorb.io.ephemeris import Ephemeris
 from jaxorb.io.samples import Samples
 from jaxorb.io.source import Stated
@@ -183,14 +184,9 @@ def covariance_in(frame: str, ephemeris: Ephemeris) -> Covariance:
 
 def write_lines(path: str | Path, lines: list[str]) -> None:
     """A file that is already there is replaced only by a whole one."""
-    path = Path(path)
-    partial = path.parent / f".{path.name}.partial"
     try:
-        try:
+        with replaced(Path(path)) as partial:
             partial.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from error
 

@@ -1,4 +1,4 @@
-"""The units that orbit files name, in their many spellings."""
+"""The units that scenarios and orbit files name, in their many spellings."""
 
 import math
 import re
@@ -20,19 +20,34 @@ _UNITS = {
     "min": (60.0, (0, 1, 0, 0)),
     "h": (3600.0, (0, 1, 0, 0)),
     "d": (86400.0, (0, 1, 0, 0)),
+    "week": (604800.0, (0, 1, 0, 0)),
+    "yr": (31557600.0, (0, 1, 0, 0)),
     "kg": (1.0, (0, 0, 1, 0)),
+    "g": (1e-3, (0, 0, 1, 0)),
+    "t": (1e3, (0, 0, 1, 0)),
+    "n": (1.0, (1, -2, 1, 0)),
+    "mn": (1e-3, (1, -2, 1, 0)),
+    "mrad": (1e-3, (0, 0, 0, 1)),
+    "arcmin": (math.pi / 10800, (0, 0, 0, 1)),
+    "arcs": (math.pi / 648000, (0, 0, 0, 1)),  # what the spellings leave of "arcsec"
     "rad": (1.0, (0, 0, 0, 1)),
     "deg": (math.pi / 180, (0, 0, 0, 1)),
     "rev": (2 * math.pi, (0, 0, 0, 1)),
 }
 _SPELLINGS = {
     r"kilomet(?:er|re)s?": "km",
+    r"centimet(?:er|re)s?": "cm",
+    r"millimet(?:er|re)s?": "mm",
     r"met(?:er|re)s?": "m",
+    r"kilograms?|kgs": "kg",
+    r"weeks|wk": "week",
+    r"years?|yrs|^y$": "yr",
+    r"^kgm": "kg m",
     r"sec(?:ond)?s?": "s",
-    r"minutes?": "min",
-    r"hours?|hr": "h",
+    r"minutes?|mins": "min",
+    r"hours?|hrs?": "h",
     r"days?": "d",
-    r"degrees?|°": "deg",
+    r"degrees?|degs|°": "deg",
     r"radians?": "rad",
     r"(?<=m)ps\b|[ _]per[ _]s\b|(?<=m)[_ ]s$": "/s",
     r"\*\*|\^": "",
@@ -49,7 +64,10 @@ def unit_ratio(unit: str, wanted: str) -> float:
 
 
 def _parse(unit: str) -> tuple[float, list[int]] | None:
-    tidy = unicodedata.normalize("NFKC", unit[:40]).lower().replace("\u2212", "-").strip()
+    if unit.startswith("Mm"):  # a megametre, which lower case would turn into a millimetre
+        return None
+    unit = re.sub("Nm$", "N m", unit[:40].replace("º", "°"))
+    tidy = unicodedata.normalize("NFKC", unit).lower().replace("\u2212", "-").strip()
     for spelling, plain in _SPELLINGS.items():
         tidy = re.sub(spelling, plain, tidy)
     size, powers = 1.0, [0, 0, 0, 0]

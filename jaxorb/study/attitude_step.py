@@ -102,7 +102,7 @@ def _cautions(setup: Setup, section: AttitudeSection, findings: Findings) -> lis
         cautions.append("The attitude figures are for a flight without the maintenance burns.")
     if section.pointing == "leader" or section.mode == "free":
         cautions.append(
-            "The shape error, the design and any maintenance take every satellite to follow the chief's pointing law. "
-            "These do not, so air and light may move them further."
+            "The design and any maintenance take every satellite to follow the chief's pointing law, and these do "
+            "not. Trust the shape error with attitude."
         )
     return cautions

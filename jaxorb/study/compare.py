@@ -149,8 +149,8 @@ def compare_scenario(
     """
     scenario, builders = load_scenario(scenario), chosen(models)
     require_positive(limit, "limit")
-    require_few_samples(scenario.deputy_count, scenario.duration / scenario.output_step)
-    samples_within(regular_times(scenario.duration, scenario.output_step), fit_span)
+    require_few_samples(scenario.deputy_count, scenario.duration / scenario.sample_step)
+    samples_within(regular_times(scenario.duration, scenario.sample_step), fit_span)
     if out is not None:
         check_writable(out)
     progress("Placing the formation", 0, None)

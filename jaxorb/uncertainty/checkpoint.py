@@ -1,19 +1,18 @@
 """Finished work on disk. docs/monte-carlo.md describes the format."""
 
 import io
-import os
 import time
-import uuid
 import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from jaxorb.errors import ComputationError, InputError
+from jaxorb.files import replaced
 from jaxorb.uncertainty.totals import Totals
 
 FORMAT = 1
@@ -120,17 +119,3 @@ class Checkpoint:
                 f"Cannot write the checkpoint in {self.folder.parent}: {error.strerror or error}. {self.saved:,} "
                 "finished samples are kept. Free some space or mend the folder, and run the same command to resume."
             ) from error
-
-
-@contextmanager
-def replaced(path: Path) -> Iterator[Path]:
-    """A file to write, which takes the place of `path` only once it is whole and on the disk."""
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        yield partial
-        with partial.open("r+b") as stream:
-            os.fsync(stream.fileno())
-        partial.replace(path)
-    finally:
-        with suppress(OSError):
-            partial.unlink()

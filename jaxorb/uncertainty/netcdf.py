@@ -11,8 +11,8 @@ import numpy as np
 from jaxorb import __version__
 from jaxorb.errors import ComputationError, InputError
 from jaxorb.extras import require
+from jaxorb.files import replaced
 from jaxorb.propagation.flight import Status
-from jaxorb.uncertainty.checkpoint import replaced
 
 FORMAT = 1
 _UNITS = {

@@ -112,3 +112,16 @@ def test_a_failed_write_leaves_earlier_results_whole(tmp_path):
         (scratch / "report.html").write_text("half")
         raise OSError(28, "No space left on device")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"report.html": "earlier"}
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "si"),
+    [
+        ("2 mNm", "torque", 2e-3),
+        ("3600 arcsec", "angle", math.pi / 180),
+        ("1 g/cm³", "density", 1e3),
+        ("2 kg·m²", "inertia", 2),
+    ],
+)
+def test_compound_units(text, kind, si):
+    assert parse_quantity(text, kind) == pytest.approx(si)
