@@ -69,6 +69,7 @@ def test_pd_control_decays_as_linear_theory_says_and_keeps_its_limit():
     assert np.abs(jo.torque_history(KEPLER, body, flight, [control])).max() == 1e-3
 
 
+@pytest.mark.slow
 def test_prescribed_and_free_plates_feel_what_the_equal_sphere_does():
     """A black box that faces the wind, or the Sun, is a sphere of that face's area."""
     craft = jo.Spacecraft(mass=4.0, drag_area=0.06, solar_area=0.02, reflectivity=1.0)

@@ -57,6 +57,7 @@ def table_row(shape, method, law):
     ],
     ids=["wheel", "mean-latitude", "in-plane", "perch"],
 )
+@pytest.mark.slow
 def test_table_1_under_j2(shape, method, original, modified):
     found = np.array([table_row(shape, method, law) for law in ("schaub-alfriend", "modified")])
     assert_allclose(found, [original, modified], rtol=0.05, atol=0.003)

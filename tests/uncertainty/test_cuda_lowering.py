@@ -34,6 +34,7 @@ def test_a_callback_would_be_seen():
     )
 
 
+@pytest.mark.slow
 def test_propagation_and_its_gradient_under_all_forces():
     forces = [jo.HarmonicGravity(4, 4), jo.Drag(jo.HarrisPriester()), jo.SolarPressure(), jo.ThirdBody("moon")]
     dynamics = jo.Dynamics(forces, epoch="2020-01-01T00:00:00Z", span=3600.0)
