@@ -8,7 +8,7 @@ import numpy as np
 
 import jaxorb as jo
 from jaxorb.constants import EARTH_RADIUS
-from jaxorb.fitting.candidates import ABSOLUTE, CANDIDATES
+from jaxorb.fitting.comparison.candidates import ABSOLUTE, CANDIDATES
 
 # The chief's semi-major axis [km], eccentricity and inclination [deg], and the separation [m].
 CASES = {

@@ -32,7 +32,7 @@ def study(samples, device, chunk_size, **options):
 
 
 def measure(samples, device, chunk_size):
-    from jaxorb.uncertainty.devices import find_devices
+    from jaxorb.uncertainty.execution.devices import find_devices
 
     devices = find_devices(device)
     on_gpu = devices[0].platform == "gpu"

@@ -14,7 +14,7 @@ from peers import best_time, best_times, hardware, on_one_core, timed
 from propagation import EPOCH, TIMES, ZONALS, low_orbits, molniya_orbits
 
 import jaxorb as jo
-from jaxorb.propagation import step_size, stormer
+from jaxorb.propagation.integrators import step_size, stormer
 
 SIMPLE = jo.Dynamics([ZONALS])
 

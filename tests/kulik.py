@@ -7,7 +7,7 @@ import numpy as np
 from truth import J2, MU, RADIUS, elements
 
 import jaxorb as jo
-from jaxorb.control.mean_state import from_mean_state, zonal_part
+from jaxorb.models.mean_state import from_mean_state, zonal_part
 
 CONSTANTS = {"j2": J2, "radius": RADIUS}
 OBLATE = jo.Dynamics([jo.ZonalGravity(j=[J2], mu=MU, radius=RADIUS)])

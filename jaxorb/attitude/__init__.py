@@ -1,0 +1,1 @@
+"""Rigid bodies, surface plates, torques and pointing laws."""

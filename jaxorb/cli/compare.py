@@ -32,8 +32,8 @@ def compare(
     sweep
         Also vary the eccentricity, altitude, inclination and separation.
     """
-    from jaxorb.study.quantities import parse_quantity
-    from jaxorb.study.scenario import load_scenario
+    from jaxorb.study.scenario.quantities import parse_quantity
+    from jaxorb.study.scenario.schema import load_scenario
     from jaxorb.text import located
 
     with located("--limit"):
@@ -42,7 +42,7 @@ def compare(
         seconds = None if fit_span is None else parse_quantity(fit_span, "duration")
     checked, names = load_scenario(scenario), None if models is None else models.replace(",", " ").split()
     console.use_compilation_cache()
-    from jaxorb.study.compare import compare_scenario
+    from jaxorb.study.compare.study import compare_scenario
 
     with console.progress_bars() as progress:
         study = compare_scenario(

@@ -66,7 +66,7 @@ def fit(
     orbits = [model.equip(stated.read(path, name)) for path, name in zip(files, object or (None, None), strict=False)]
     check_writable(out)
     console.use_compilation_cache()
-    from jaxorb.study.fit import fit_files
+    from jaxorb.study.fit.study import fit_files
 
     with console.progress_bars() as progress:
         rows = fit_files(

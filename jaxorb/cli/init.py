@@ -4,7 +4,7 @@ from pathlib import Path
 
 from jaxorb.errors import InputError
 
-_TEMPLATE = Path(__file__).parents[1] / "study" / "assets" / "scenario.toml"
+_TEMPLATE = Path(__file__).parents[1] / "study" / "scenario" / "template.toml"
 
 
 def init(path: Path = Path("scenario.toml"), /) -> None:

@@ -76,7 +76,7 @@ class ModelOptions:
 
 
 def quantity(option: str, text: str, kind: str, bare_unit: str) -> float:
-    from jaxorb.study.quantities import parse_quantity
+    from jaxorb.study.scenario.quantities import parse_quantity
     from jaxorb.text import is_number, located
 
     with located("--" + option.replace("_", "-")):

@@ -30,11 +30,11 @@ def run(
     cluster
         Spread the Monte Carlo over the Dask cluster at this address.
     """
-    from jaxorb.study.scenario import load_scenario
+    from jaxorb.study.scenario.schema import load_scenario
 
     checked = load_scenario(scenario)  # before JAX is imported, so that a typing error is reported at once
     console.use_compilation_cache()
-    from jaxorb.study.run import run_scenario
+    from jaxorb.study.run.study import run_scenario
 
     with console.progress_bars() as progress:
         study = run_scenario(checked, out, device=device, workers=workers, cluster=cluster, progress=progress)

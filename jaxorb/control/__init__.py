@@ -1,0 +1,1 @@
+"""Station-keeping: the laws, their errors and the closed loop."""

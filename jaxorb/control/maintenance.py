@@ -13,7 +13,6 @@ from jaxorb.arrays import Numbers, Scalar, as_float, as_rows, is_traced, require
 from jaxorb.control.dead_band import DeadBandLaw
 from jaxorb.control.errors import ControlErrors
 from jaxorb.control.law import Law
-from jaxorb.control.mean_state import in_track_drift, mean_offsets, mean_orbit, orbit_rates, to_mean_state, zonal_part
 from jaxorb.control.schaub_alfriend import SchaubAlfriendLaw
 from jaxorb.control.target import ECCENTRIC, Target
 from jaxorb.control.upkeep import Upkeep
@@ -21,6 +20,7 @@ from jaxorb.errors import InputError
 from jaxorb.forces.zonal_gravity import ZonalGravity
 from jaxorb.geometry.offsets import Orbit, offset_orbit, offsets_of, orbit_of
 from jaxorb.geometry.vectors import safe_norm
+from jaxorb.models.mean_state import in_track_drift, mean_offsets, mean_orbit, orbit_rates, to_mean_state, zonal_part
 from jaxorb.propagation.burns import Settings, each_satellite, fly_legs, leg_settings
 from jaxorb.propagation.checks import checked_times
 from jaxorb.propagation.dynamics import Dynamics

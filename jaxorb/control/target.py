@@ -5,9 +5,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxorb.arrays import Scalar, as_float
-from jaxorb.control.mean_state import orbit_rates
 from jaxorb.forces.zonal_gravity import ZonalGravity
 from jaxorb.geometry.offsets import Orbit, turn_eccentricity
+from jaxorb.models.mean_state import orbit_rates
 
 ECCENTRIC = 0.03  # above this the mean perigee is a steady direction, and near-circular formulas fail
 

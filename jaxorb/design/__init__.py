@@ -1,0 +1,1 @@
+"""Where the satellites of a formation should start."""

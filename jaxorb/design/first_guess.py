@@ -10,7 +10,20 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb.arrays import Numbers, as_rows
-from jaxorb.control.mean_state import (
+from jaxorb.control.target import ECCENTRIC, Target
+from jaxorb.design.formation import Formation
+from jaxorb.design.invariance import j2_invariance
+from jaxorb.design.shapes.element_shapes import RelativeElements, RelativeStates
+from jaxorb.design.shapes.interface import Offsets, Shape
+from jaxorb.design.shapes.round_shapes import RoundShape
+from jaxorb.errors import InputError
+from jaxorb.forces.zonal_gravity import ZonalGravity
+from jaxorb.geometry.elements import mean_motion, state_to_elements
+from jaxorb.geometry.offsets import Orbit, offset_orbit, offsets_of, orbit_of
+from jaxorb.geometry.rtn import from_rtn
+from jaxorb.geometry.vectors import wrap_angle
+from jaxorb.models.epicycle_formation import epicycle_formation
+from jaxorb.models.mean_state import (
     from_mean_state,
     in_track_drift,
     mean_offsets,
@@ -19,23 +32,10 @@ from jaxorb.control.mean_state import (
     to_mean_state,
     zonal_part,
 )
-from jaxorb.control.target import ECCENTRIC, Target
-from jaxorb.design.element_shapes import RelativeElements, RelativeStates
-from jaxorb.design.formation import Formation
-from jaxorb.design.invariance import j2_invariance
-from jaxorb.design.round_shapes import RoundShape
-from jaxorb.design.safety import closest_approach
-from jaxorb.design.shape import Offsets, Shape
-from jaxorb.errors import InputError
-from jaxorb.forces.zonal_gravity import ZonalGravity
-from jaxorb.geometry.elements import mean_motion, state_to_elements
-from jaxorb.geometry.offsets import Orbit, offset_orbit, offsets_of, orbit_of
-from jaxorb.geometry.rtn import from_rtn
-from jaxorb.geometry.vectors import wrap_angle
-from jaxorb.models.epicycle_formation import epicycle_formation
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.flight import require_complete
 from jaxorb.propagation.propagate import propagate
+from jaxorb.safety.approach import closest_approach
 
 METHODS = ("auto", "hcw", "plain", "drift-free", "epicycle", "schaub-alfriend", "in-plane")
 _COLLISION = 1.0  # metres

@@ -4,7 +4,7 @@ import equinox as eqx
 from jaxtyping import Array, Float
 
 from jaxorb.control.target import Target
-from jaxorb.design.shape import Shape
+from jaxorb.design.shapes.interface import Shape
 
 
 class Formation(eqx.Module):

@@ -1,0 +1,1 @@
+"""Time scales, Earth orientation, the gravity field, the Sun and Moon, and the atmosphere."""

@@ -1,0 +1,1 @@
+"""The force interface, and a file for each force."""

@@ -1,0 +1,1 @@
+"""Orbital elements, the RTN frame, relative orbital elements and quaternions."""

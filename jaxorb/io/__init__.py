@@ -1,0 +1,1 @@
+"""Orbit files: a reader or writer for each format, and interpolation between their rows."""

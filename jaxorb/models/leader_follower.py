@@ -21,11 +21,11 @@ from jaxorb.geometry import quaternions
 from jaxorb.models.interface import RelativeModel, State, States, Times, as_state, as_times
 from jaxorb.models.leader_follower_equations import Terms, Translation, TranslationAndAttitude, rate_from_velocity
 from jaxorb.propagation.checks import checked_times, guarded
-from jaxorb.propagation.coupled import couple
 from jaxorb.propagation.dynamics import Dynamics
+from jaxorb.propagation.engine.solve import solve
 from jaxorb.propagation.propagate import checked_tolerance
-from jaxorb.propagation.six_dof import DEFAULT_ATTITUDE_TOLERANCE, check_quaternions
-from jaxorb.propagation.solve import solve
+from jaxorb.propagation.six_dof.coupled import couple
+from jaxorb.propagation.six_dof.propagate import DEFAULT_ATTITUDE_TOLERANCE, check_quaternions
 
 Law = Numbers | Callable[..., Numbers]
 _NONE = (0.0, 0.0, 0.0)

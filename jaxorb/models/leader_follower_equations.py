@@ -19,8 +19,8 @@ from jaxorb.forces.interface import Spacecraft
 from jaxorb.geometry import quaternions
 from jaxorb.geometry.components import add, join
 from jaxorb.geometry.rtn import frame_rate, rtn_axes
-from jaxorb.propagation.coupled import Coupled
 from jaxorb.propagation.dynamics import Dynamics
+from jaxorb.propagation.six_dof.coupled import Coupled
 
 Time = Float[Array, ""]
 Six = Float[Array, "6"]

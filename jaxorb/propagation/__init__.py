@@ -1,0 +1,1 @@
+"""Numerical propagation: `propagate`, its dynamics and its burns."""

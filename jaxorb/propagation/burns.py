@@ -14,8 +14,8 @@ from jaxorb.errors import InputError
 from jaxorb.forces.interface import Context, Force, Smoothness
 from jaxorb.geometry.rtn import rotate, rtn_axes
 from jaxorb.propagation.dynamics import Dynamics
+from jaxorb.propagation.engine.solve import batch_shape, solve
 from jaxorb.propagation.flight import Flight, Status
-from jaxorb.propagation.solve import batch_shape, solve
 
 
 class Burns(eqx.Module):

@@ -8,12 +8,12 @@ from jaxtyping import Array, Float
 
 from jaxorb.arrays import Numbers, Scalar, as_argument, require_positive, with_width
 from jaxorb.forces.interface import Smoothness
-from jaxorb.propagation.adaptive import checked_solver
 from jaxorb.propagation.burns import Burns, as_burns, fly_with_burns, leg_settings
 from jaxorb.propagation.checks import checked_times, guarded
 from jaxorb.propagation.dynamics import Dynamics
+from jaxorb.propagation.engine.solve import solve
 from jaxorb.propagation.flight import Flight
-from jaxorb.propagation.solve import solve
+from jaxorb.propagation.integrators.adaptive import checked_solver
 
 DEFAULT_TOLERANCE = 2e-3
 

@@ -7,10 +7,10 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb.arrays import as_float
-from jaxorb.design import element_shapes, round_shapes, tetrahedron, wheels
 from jaxorb.design.first_guess import first_guess
 from jaxorb.design.formation import Formation
-from jaxorb.design.shape import Shape
+from jaxorb.design.shapes import element_shapes, round_shapes, tetrahedron, wheels
+from jaxorb.design.shapes.interface import Shape
 from jaxorb.environment.atmosphere import Atmosphere, Exponential, HarrisPriester
 from jaxorb.environment.epoch import Epoch
 from jaxorb.environment.nrlmsise00 import NRLMSISE00
@@ -28,9 +28,9 @@ from jaxorb.geometry.rtn import to_rtn
 from jaxorb.io.ephemeris import Ephemeris, regular_times
 from jaxorb.io.read import read_orbit
 from jaxorb.propagation.dynamics import Dynamics
-from jaxorb.study.design_sections import FormationSection
-from jaxorb.study.scenario import Scenario
-from jaxorb.study.sections import FILE_KEYS, SatelliteSection
+from jaxorb.study.scenario.design_sections import FormationSection
+from jaxorb.study.scenario.schema import Scenario
+from jaxorb.study.scenario.sections import FILE_KEYS, SatelliteSection
 from jaxorb.text import located, quoted
 
 SHAPES: dict[str, Any] = {

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from jaxorb.errors import AccuracyWarning
-from jaxorb.uncertainty.campaign import Progress, open_checkpoint, run_campaign
-from jaxorb.uncertainty.devices import find_devices, is_default, placed, using
-from jaxorb.uncertainty.dispersions import Dispersion
-from jaxorb.uncertainty.events import Event
-from jaxorb.uncertainty.experiment import Experiment
-from jaxorb.uncertainty.linear import CHECKED_SAMPLES, LinearModel, checked_covariance, warn_if_invalid
-from jaxorb.uncertainty.metrics import Metric
-from jaxorb.uncertainty.missions import Mission
-from jaxorb.uncertainty.ranking import rank_inputs
+from jaxorb.uncertainty.dispersions.inputs import Dispersion
+from jaxorb.uncertainty.execution.campaign import Progress, open_checkpoint, run_campaign
+from jaxorb.uncertainty.execution.devices import find_devices, is_default, placed, using
+from jaxorb.uncertainty.missions.interface import Mission
+from jaxorb.uncertainty.missions.metrics import Metric
 from jaxorb.uncertainty.result import MonteCarloResult
+from jaxorb.uncertainty.statistics.events import Event
+from jaxorb.uncertainty.statistics.experiment import Experiment
+from jaxorb.uncertainty.statistics.linear import CHECKED_SAMPLES, LinearModel, checked_covariance, warn_if_invalid
+from jaxorb.uncertainty.statistics.ranking import rank_inputs
 
 
 def monte_carlo(

@@ -9,13 +9,13 @@ from jaxtyping import Float
 
 from jaxorb.errors import InputError
 from jaxorb.propagation.flight import Status
-from jaxorb.uncertainty.checkpoint import Checkpoint
-from jaxorb.uncertainty.distribution import Distribution
-from jaxorb.uncertainty.events import Probability
-from jaxorb.uncertainty.experiment import Experiment
-from jaxorb.uncertainty.linear import Covariance, LinearCovariance
-from jaxorb.uncertainty.netcdf import write_netcdf
-from jaxorb.uncertainty.totals import Totals
+from jaxorb.uncertainty.statistics.distribution import Distribution
+from jaxorb.uncertainty.statistics.events import Probability
+from jaxorb.uncertainty.statistics.experiment import Experiment
+from jaxorb.uncertainty.statistics.linear import Covariance, LinearCovariance
+from jaxorb.uncertainty.statistics.totals import Totals
+from jaxorb.uncertainty.storage.checkpoint import Checkpoint
+from jaxorb.uncertainty.storage.netcdf import write_netcdf
 
 States = Float[np.ndarray, "satellite time 6"]
 

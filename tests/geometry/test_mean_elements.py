@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from truth import MU, elements
 
 import jaxorb as jo
-from jaxorb.control.mean_state import to_mean_state
 from jaxorb.geometry.mean_elements import secular_rates
+from jaxorb.models.mean_state import to_mean_state
 
 PER_DAY = np.degrees(86400)
 

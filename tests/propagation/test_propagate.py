@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from truth import BASE, MU, RADIUS, distance, elements, integrate
 
 import jaxorb as jo
-from jaxorb.propagation import threads
+from jaxorb.propagation.engine import threads
 
 DAY = 86400.0
 TIMES = np.linspace(0, DAY, 5)

@@ -1,0 +1,1 @@
+"""Initial states by gradient, through the full dynamics."""

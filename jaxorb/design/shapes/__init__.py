@@ -1,0 +1,1 @@
+"""The shape interface, and a file for each family of shapes."""

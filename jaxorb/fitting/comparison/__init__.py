@@ -1,0 +1,1 @@
+"""The errors of analytic models against a numerical truth."""

@@ -1,0 +1,1 @@
+"""Orbit determination from an ephemeris."""

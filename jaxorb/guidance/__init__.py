@@ -1,0 +1,1 @@
+"""Transfers from one formation to another."""

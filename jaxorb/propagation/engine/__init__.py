@@ -1,0 +1,1 @@
+"""Batching, threads and derivatives around the integrators."""

@@ -1,0 +1,1 @@
+"""The integrators and their step sizes."""

@@ -1,0 +1,67 @@
+"""The fixed step that holds a tolerance, from a model of the multistep solver's two errors.
+
+One is a steady drift in energy from predicting the Kepler motion, which grows with the square of time. The other is
+a speed error at the start, from ripples in the force that the nodes barely resolve. `benchmarks/step_size.py` checks
+the model across orbits, fields, tolerances and durations.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from jaxorb.constants import DAY
+from jaxorb.geometry.vectors import dot
+from jaxorb.propagation.dynamics import Dynamics
+from jaxorb.propagation.integrators.stormer import NODES
+
+# Fitted to measured errors, then raised by half.
+_DRIFT = 0.06
+_DRIFT_PER_ECCENTRICITY = 4.8
+_RIPPLE = 2.4e-4
+_MAX_TURN = 0.1  # radians a step; the method is unstable near 0.13
+_MAX_STEP = 3600.0  # far from the Earth the Moon sets the pace
+_MAX_ECCENTRICITY = 0.9
+_MAX_APOGEE = 2.5e8  # beyond this the Moon may come close
+_ENTRY_MARGIN = 40e3  # the osculating perigee can be this far from the true one
+
+
+class Orbit(NamedTuple):
+    perigee: Float[Array, ""]
+    e: Float[Array, ""]
+
+
+def osculating_orbit(dynamics: Dynamics, state: Float[Array, "6"]) -> Orbit:
+    position, velocity, mu = state[:3], state[3:], dynamics.gravity.mu
+    r_squared, v_squared = dot(position, position), dot(velocity, velocity)
+    p = (r_squared * v_squared - dot(position, velocity) ** 2) / mu
+    e = jnp.sqrt(jnp.maximum(1 - p * (2 / jnp.sqrt(r_squared) - v_squared / mu), 0.0))
+    return Orbit(p / (1 + e), e)
+
+
+def suits_fixed_steps(dynamics: Dynamics, orbit: Orbit) -> Bool[Array, ""]:
+    """False for a state that is not finite, too."""
+    low_enough = orbit.perigee * (1 + orbit.e) < _MAX_APOGEE * (1 - orbit.e)
+    return (orbit.e < _MAX_ECCENTRICITY) & low_enough & (orbit.perigee > dynamics.entry_radius + _ENTRY_MARGIN)
+
+
+def longest_step(
+    dynamics: Dynamics, orbit: Orbit, tolerance: Float[Array, ""], duration: Float[Array, ""]
+) -> Float[Array, ""]:
+    """The step [s] for an error of `tolerance` metres a day."""
+    perigee, e = orbit
+    rate = jnp.sqrt(dynamics.gravity.mu * (1 + e) / perigee**3)
+    lever = (1 + e) / (1 - e)
+    turned = jnp.maximum(jnp.maximum(duration, DAY / 4) * rate * (1 - e) ** 1.5, 4 * jnp.pi)
+    drift = (_DRIFT + _DRIFT_PER_ECCENTRICITY * e) * lever * perigee * rate * turned
+    ripples = (force.ripple(perigee) for force in dynamics.forces)
+    ripple = _RIPPLE / rate * sum(jnp.sum(sizes * cycles ** (NODES + 1)) for sizes, cycles in ripples)
+    # Both are errors in speed at perigee. They change the period, and so grow along the track.
+    turn = (tolerance / (3 * DAY * lever * (drift + ripple))) ** (1 / (NODES + 2))
+    return jnp.minimum(jnp.minimum(turn, _MAX_TURN) / rate, _MAX_STEP)
+
+
+def rounded_step(step: Float[Array, ""]) -> Float[Array, ""]:
+    """Round down to a ladder with rungs 3 % apart, so that nearby problems take the very same steps."""
+    octave = jnp.exp2(jnp.floor(jnp.log2(step)))
+    return jnp.floor(step / octave * 32) / 32 * octave

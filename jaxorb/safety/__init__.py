@@ -1,0 +1,1 @@
+"""Closest approach, passive safety and missed burns."""

@@ -1,0 +1,1 @@
+"""`jaxorb compare`: analytic models against a scenario's truth."""

@@ -1,0 +1,1 @@
+"""`jaxorb fit`: orbit determination, from files to a report."""

@@ -1,0 +1,1 @@
+"""`jaxorb run`: a file or folder for each step of a scenario."""

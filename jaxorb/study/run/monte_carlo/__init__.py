@@ -1,0 +1,1 @@
+"""The [monte_carlo] step."""

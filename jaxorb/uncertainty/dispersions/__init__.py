@@ -1,0 +1,1 @@
+"""Errors in a mission's inputs, and their random draws."""

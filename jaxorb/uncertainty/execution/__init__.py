@@ -1,0 +1,1 @@
+"""Chunks of samples dealt out to devices and clusters."""

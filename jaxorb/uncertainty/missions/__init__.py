@@ -1,0 +1,1 @@
+"""What a Monte Carlo flies, and what is measured of it."""
