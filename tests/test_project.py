@@ -1,59 +1,89 @@
 """Promises about the package as a whole."""
 
 import ast
+import graphlib
 import os
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from api_reference import reference_page, signatures
+from public_api import PINNED, signatures, still_accepts
 
 ROOT = Path(__file__).parents[1]
-# Imports point to the right. The modules directly under jaxorb/ are below all of these.
-LAYERS = [
-    "cli",
-    "study",
-    "uncertainty",
-    "design",
-    "control",
-    "fitting",
-    "models",
-    "propagation",
-    "attitude",
-    "forces",
-    "io",
-    "environment",
-    "geometry",
-]
+# Imports point down these lists, and a package's rooms to the right. A package's own files may sit between its rooms.
+LAYERS = {
+    "cli": [],
+    "study": ["compare", "fit", "run", "plots", "report", "scenario"],
+    "uncertainty": ["execution", "storage", "statistics", "dispersions", "missions"],
+    "guidance": [],
+    "design": ["optimisation", "shapes"],
+    "control": [],
+    "safety": [],
+    "fitting": ["orbits", "comparison"],
+    "models": [],
+    "propagation": ["six_dof", "engine", "integrators"],
+    "attitude": [],
+    "forces": [],
+    "io": [],
+    "environment": [],
+    "geometry": [],
+}
+SOURCES = sorted((ROOT / "jaxorb").rglob("*.py"))
+FOLDERS = sorted({path.parent for path in SOURCES})
 
 
-def layer(module):
-    package = [*module.split("."), ""][1]
-    return LAYERS.index(package) if package in LAYERS else len(LAYERS)
+def imports():
+    """Each import within the package, as the dotted names of both ends below `jaxorb`."""
+    for path in SOURCES:
+        own = path.relative_to(ROOT / "jaxorb").with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom) and own != ("__main__",):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                names = [(prefix + alias.name).split(".") for alias in node.names]
+                yield from ((own, tuple(name[1:])) for name in names if name[0] == "jaxorb" and name[1:])
 
 
 def test_imports_follow_the_layers():
-    upward = []
-    for path in (ROOT / "jaxorb").rglob("*.py"):
-        own = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom) and own != "jaxorb.__main__":
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                names = [prefix + alias.name for alias in node.names]
-                upward += [(own, name) for name in names if name.startswith("jaxorb.") and layer(name) < layer(own)]
-    assert not upward
+    def depth(name):  # the modules directly under jaxorb/ are below all packages
+        return list(LAYERS).index(name[0]) if name[0] in LAYERS else len(LAYERS)
+
+    assert not [(own, name) for own, name in imports() if depth(name) < depth(own)]
+
+
+@pytest.mark.parametrize("package", [package for package, rooms in LAYERS.items() if rooms])
+def test_imports_follow_the_rooms(package):
+    rooms = LAYERS[package]
+    inside = {(own[1], name[1]) for own, name in imports() if own[0] == name[0] == package and own[1] != name[1]}
+    assert inside
+    assert not [(own, name) for own, name in inside if {own, name} <= {*rooms} and rooms.index(name) < rooms.index(own)]
+    order = graphlib.TopologicalSorter()
+    for own, name in inside:
+        order.add(own, name)
+    order.prepare()  # raises on a cycle through the package's own files
+
+
+def test_every_package_and_room_has_its_place():
+    found = {folder.relative_to(ROOT / "jaxorb").parts[:2] for folder in FOLDERS} - {()}
+    assert found == {(package, *room) for package, rooms in LAYERS.items() for room in [(), *zip(rooms)]}
+
+
+def test_every_folder_is_small_and_says_what_belongs_there():
+    assert not [f for f in FOLDERS if not ast.get_docstring(ast.parse((f / "__init__.py").read_text(encoding="utf-8")))]
+    assert {folder.name for folder in FOLDERS if len(list(folder.glob("[!_]*.py"))) > 13} <= {"models", "io"}
 
 
 def test_released_names_and_signatures_are_kept():
-    """Add a line to public_api.txt for each new name. An existing line may only gain arguments with defaults."""
-    assert signatures() == (Path(__file__).parent / "public_api.txt").read_text(encoding="utf-8").splitlines()
+    now = {line.partition("(")[0]: line for line in signatures()}
+    pinned = {line.partition("(")[0]: line for line in PINNED.read_text(encoding="utf-8").splitlines()}
+    assert not pinned.keys() - now.keys()
+    assert not [(old, now[name]) for name, old in pinned.items() if not still_accepts(old, now[name])]
 
 
-def test_the_api_reference_is_current():
-    assert (ROOT / "docs" / "api.md").read_text(encoding="utf-8") == reference_page(), (
-        "run python docs/api_reference.py"
-    )
+@pytest.mark.parametrize("new", ["f(b=1, a=0)", "f(a)", "f(a, b=2)", "f(a, b=1, *, c)", "f(a, *, b=1)", "f(a, b)"])
+def test_a_broken_signature_is_noticed(new):
+    assert still_accepts("f(a, b=1)", "f(a=0, b=1, *, c=None)")
+    assert not still_accepts("f(a, b=1)", new)
 
 
 def run_fresh(program):

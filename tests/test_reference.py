@@ -2,7 +2,8 @@
 
 import pytest
 import validate
-import validate_tables
+
+from validation import orekit_tables
 
 
 @pytest.mark.parametrize("name", ["egm70_leo", "all_forces_egm12_harris_priester_leo", "drag_nrlmsise00_400km"])
@@ -12,7 +13,7 @@ def test_trajectories(reference, name):
     assert validate.position_error(case, states) <= validate.allowed_error(case, ephemeris)
 
 
-@pytest.mark.parametrize("name", validate_tables.CHECKS)
+@pytest.mark.parametrize("name", orekit_tables.CHECKS)
 def test_tables(name):
-    for what, error, allowed in validate_tables.errors(name):
+    for what, error, allowed in orekit_tables.errors(name):
         assert error <= allowed, what

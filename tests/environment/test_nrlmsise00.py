@@ -5,10 +5,10 @@ import jax
 import numpy as np
 import orbit_files as files
 import pytest
-from density import CASES, relative_errors
 
 import jaxorb as jo
 from jaxorb.environment.space_weather import read_space_weather
+from validation.density import CASES, relative_errors
 
 
 @pytest.fixture

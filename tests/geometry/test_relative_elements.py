@@ -1,9 +1,9 @@
 import jax
 import numpy as np
-from acceptance import MU, state
 from numpy.testing import assert_allclose
 
 import jaxorb as jo
+from validation.papers.acceptance import MU, state
 
 
 def test_elements_follow_the_definition():

@@ -1,10 +1,9 @@
-"""The quick rows of the acceptance tables. The scripts in benchmarks/ run them all, and give their sources."""
+"""The quick rows of the acceptance tables. The scripts in validation/ run them all, and give their sources."""
 
-import model_gradients as gradients
 import pytest
-import table_elliptic as elliptic
-import table_epicycle as epicycle
-import table_fitting as fitting
+
+from validation import model_gradients as gradients
+from validation.papers import elliptic, epicycle, fitting
 
 QUICK = [
     *(elliptic.keplerian, elliptic.forced),

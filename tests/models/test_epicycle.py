@@ -3,13 +3,13 @@
 import jax
 import numpy as np
 import pytest
-from acceptance import DAY, ZONALS, field, relative_truth, revolutions, state, truth
 from numpy.testing import assert_allclose
 from scipy.special import eval_legendre
 
 import jaxorb as jo
 from jaxorb.models import RelativeEpicycle, epicycle_formation
 from jaxorb.models.inclination_functions import inclination_functions
+from validation.papers.acceptance import DAY, ZONALS, field, relative_truth, revolutions, state, truth
 
 
 @pytest.mark.parametrize("i", [0.0, 0.9, np.pi / 2])

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from acceptance import CONSTANTS, J2, MU, RADIUS, relative_truth, revolutions, state
 from numpy.testing import assert_allclose
-from table_elliptic import linearised
 
 from jaxorb.models import HCW, GimAlfriend, SchweighartSedwick, TschaunerHempel
+from validation.papers.acceptance import CONSTANTS, J2, MU, RADIUS, relative_truth, revolutions, state
+from validation.papers.elliptic import linearised
 
 TIMES = revolutions(8e6, 10)
 CIRCLE, ELLIPSE = state(8e6, 0, 50, 30, 40, true=20), state(8e6, 0.1, 50, 30, 40, true=20)

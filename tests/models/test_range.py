@@ -1,11 +1,11 @@
 import jax
 import numpy as np
 import pytest
-from acceptance import state
 from numpy.testing import assert_allclose
 
 import jaxorb as jo
 from jaxorb import models
+from validation.papers.acceptance import state
 
 BASE, EQUATORIAL = state(7e6, 1e-3, 50, 30, 40, true=20), state(7e6, 1e-3, 0, 0, 0, true=20)
 MOLNIYA, OPEN = state(26.6e6, 0.7, 63.435, 0, 270, true=20), BASE * [1, 1, 1, 1.6, 1.6, 1.6]

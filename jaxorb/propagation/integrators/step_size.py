@@ -1,7 +1,7 @@
 """The fixed step that holds a tolerance, from a model of the multistep solver's two errors.
 
 One is a steady drift in energy from predicting the Kepler motion, which grows with the square of time. The other is
-a speed error at the start, from ripples in the force that the nodes barely resolve. `benchmarks/step_size.py` checks
+a speed error at the start, from ripples in the force that the nodes barely resolve. `validation/step_size.py` checks
 the model across orbits, fields, tolerances and durations.
 """
 

@@ -4,14 +4,14 @@ import json
 
 import numpy as np
 import pytest
-from acceptance import MU, RADIUS, field
 from numpy.testing import assert_allclose
-from table_fitting import TIMES, A, P, sar_lupe
 
 import jaxorb as jo
 from jaxorb.cli import main
 from jaxorb.fitting.comparison.compare import Comparison
 from jaxorb.fitting.comparison.model_errors import ModelErrors
+from validation.papers.acceptance import MU, RADIUS, field
+from validation.papers.fitting import TIMES, A, P, sar_lupe
 
 DYNAMICS, STATES = jo.Dynamics([field()]), np.array([sar_lupe(), jo.from_rtn(sar_lupe(), P)])
 SCENARIO = """

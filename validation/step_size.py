@@ -8,9 +8,9 @@ import sys
 
 import diffrax
 import numpy as np
-from peers import Heyoka, equations, position_error, zonal_acceleration
 
 import jaxorb as jo
+from benchmarks.peers import Heyoka, equations, position_error, zonal_acceleration
 
 DAY = 86400.0
 ORBITS = [(6.6e6, 0.001), (6.9e6, 0.001), (6.9e6, 0.03), (7e6, 0.3), (6.9e6, 0.72), (7.6e6, 0.85), (2.6e7, 0.01),

@@ -6,7 +6,12 @@ expected values come from a separate implementation and from integration in exte
 
 import jax
 import numpy as np
-from acceptance import (
+from scipy.integrate import solve_ivp
+
+import jaxorb as jo
+from jaxorb.geometry.elements import semi_major_axis
+from jaxorb.models import ForcedTschaunerHempel, GimAlfriend, Linearised, TschaunerHempel
+from validation.papers.acceptance import (
     CONSTANTS,
     J2,
     MU,
@@ -21,11 +26,6 @@ from acceptance import (
     state,
     truth,
 )
-from scipy.integrate import solve_ivp
-
-import jaxorb as jo
-from jaxorb.geometry.elements import semi_major_axis
-from jaxorb.models import ForcedTschaunerHempel, GimAlfriend, Linearised, TschaunerHempel
 
 CASES = {"A": (8e6, 0.1, -0.200050), "B": (7e6, 0.0, -0.215602), "C": (24e6, 0.7, -0.175633)}
 EXAMPLE = np.array([0.1, 0, 0.08, 0, -21 / 110, 0])

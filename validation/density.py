@@ -1,6 +1,6 @@
 """Compare the NRLMSISE-00 on the device with pymsis, at random times and places.
 
-    python benchmarks/density.py
+    python -m validation.density
 
 The exit status is 1 if the error from 130 km up passes 1 %.
 """

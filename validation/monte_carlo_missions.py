@@ -1,6 +1,6 @@
 """Monte Carlos that take too long to compile for the test suite, each checked against something outside it.
 
-python benchmarks/monte_carlo_missions.py
+python -m validation.monte_carlo_missions
 """
 
 from pathlib import Path

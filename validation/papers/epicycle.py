@@ -6,11 +6,26 @@ separate implementation, measured against a Taylor integration. Triples are radi
 
 import jax
 import numpy as np
-from acceptance import DAY, J2, MU, RADIUS, ZONALS, below, field, near, period, revolutions, run, state, truth, worst
 from scipy.spatial.transform import Rotation
 
 import jaxorb as jo
 from jaxorb.models import Epicycle, GuidingCentre, epicycle_formation
+from validation.papers.acceptance import (
+    DAY,
+    J2,
+    MU,
+    RADIUS,
+    ZONALS,
+    below,
+    field,
+    near,
+    period,
+    revolutions,
+    run,
+    state,
+    truth,
+    worst,
+)
 
 A, TILT, PHASE, SIZE = 7e6, np.radians(45), np.radians(-45), 2500.0
 MOTION = np.sqrt(MU / A**3)

@@ -1,5 +1,6 @@
-"""Write docs/api.md from the docstrings of the public names: python docs/api_reference.py"""
+"""The public names and their signatures. `python tests/public_api.py` pins them for a release."""
 
+import ast
 import dataclasses
 import enum
 import inspect
@@ -7,6 +8,8 @@ import types
 from pathlib import Path
 
 import jaxorb as jo
+
+PINNED = Path(__file__).with_suffix(".txt")
 
 
 def public_names(module=jo, prefix="jo"):
@@ -57,28 +60,30 @@ def signatures():
     return lines
 
 
-def reference_page():
-    sections = {}
-    for name, value in public_names():
-        text = inspect.cleandoc(value.__doc__ or "")
-        entry = [f"### `{name}`", "```text\n" + f"{heading(name, value)}\n\n{text}".strip() + "\n```"]
-        described = []
-        for member in members(value) if inspect.isclass(value) else ():
-            found = vars(value).get(member)
-            if isinstance(found, property | types.FunctionType) and found.__doc__:
-                call = parameters(found) if inspect.isfunction(found) else ""
-                described.append(f"- `.{member}{call}`: " + " ".join(found.__doc__.split()))
-        package = value.__module__.split(".")[1]
-        sections.setdefault(package, []).extend([*entry, *(["\n".join(described)] if described else [])])
-    parts = [
-        "# API reference",
-        "Every public name, with `import jaxorb as jo`.",
-        "`python docs/api_reference.py` writes this page from the docstrings.",
-    ]
-    for package in sorted(sections):
-        parts += [f"## {package.capitalize()}", *sections[package]]
-    return "\n\n".join(parts) + "\n"
+def arguments(line):
+    """The arguments in a line of `signatures`, as (name, default or None): positional, keyword-only and starred."""
+    listed = ast.parse(f"def f{line[line.index('(') :] if '(' in line else '()'}: pass").body[0].args
+    names = [*listed.posonlyargs, *listed.args]
+    defaults = [None] * (len(names) - len(listed.defaults)) + listed.defaults
+
+    def paired(names, defaults):
+        return [(name.arg, default and ast.unparse(default)) for name, default in zip(names, defaults, strict=True)]
+
+    starred = {star for star, given in (("*", listed.vararg), ("**", listed.kwarg)) if given}
+    return paired(names, defaults), paired(listed.kwonlyargs, listed.kw_defaults), starred
+
+
+def still_accepts(old, new):
+    """Whether every call that fits the old signature means the same in the new one."""
+    (before, named_before, stars_before), (after, named_after, stars_after) = arguments(old), arguments(new)
+    was, now = dict(before + named_before), dict(after + named_after)
+    return (
+        [name for name, _ in before] == [name for name, _ in after[: len(before)]]
+        and all(name in now and default in (None, now[name]) for name, default in was.items())
+        and all(default is not None for name, default in now.items() if name not in was)
+        and stars_before <= stars_after
+    )
 
 
 if __name__ == "__main__":
-    Path(__file__).with_name("api.md").write_text(reference_page(), encoding="utf-8")
+    PINNED.write_text("\n".join(signatures()) + "\n", encoding="utf-8")

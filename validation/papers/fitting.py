@@ -7,7 +7,12 @@ why. Triples are the largest radial, in-track and cross-track errors, in metres 
 
 import jax
 import numpy as np
-from acceptance import (
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+
+import jaxorb as jo
+from jaxorb.models import HCW, Epicycle, Kepler, PublishedSchweighartSedwick, SchweighartSedwick, mean_radius
+from validation.papers.acceptance import (
     CONSTANTS,
     J2,
     MU,
@@ -24,11 +29,6 @@ from acceptance import (
     truth,
     worst,
 )
-from scipy.integrate import solve_ivp
-from scipy.optimize import brentq
-
-import jaxorb as jo
-from jaxorb.models import HCW, Epicycle, Kepler, PublishedSchweighartSedwick, SchweighartSedwick, mean_radius
 
 A, INCLINATION = 6863.1e3, 98.1794
 TIMES, MOTION = revolutions(A, 10), 2 * np.pi / period(A)

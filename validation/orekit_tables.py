@@ -1,6 +1,6 @@
 """Compare frames, the Sun and Moon, and the shadow with the reference tables.
 
-    python benchmarks/validate_tables.py
+    python -m validation.orekit_tables
 
 The exit status is 1 if one is outside its tolerance.
 """
@@ -11,14 +11,14 @@ from pathlib import Path
 
 import jax
 import numpy as np
-from validate import best_ephemeris
 
 import jaxorb as jo
+from benchmarks.validate import best_ephemeris
 from jaxorb.environment.ephemeris import sun_and_moon
 from jaxorb.environment.frames import state_transform
 from jaxorb.forces.shadow import sunlit_fraction
 
-TABLES = Path(__file__).parent / "reference" / "tables"
+TABLES = Path(__file__).parents[1] / "benchmarks" / "reference" / "tables"
 
 
 def frame_errors(table):

@@ -1,6 +1,6 @@
 """Maintenance: Kulik's Table 1 in a full field, a 30-day circle flown again by heyoka, and the time it takes.
 
-python benchmarks/maintenance.py [table] [trim] [circle] [speed]
+python -m validation.maintenance [table] [trim] [circle] [speed]
 """
 
 import csv
@@ -11,9 +11,9 @@ from pathlib import Path
 import heyoka as hy
 import jax
 import numpy as np
-from peers import best_time, equations, hardware, timed, zonal_acceleration
 
 import jaxorb as jo
+from benchmarks.peers import best_time, equations, hardware, timed, zonal_acceleration
 
 EPOCH = "2026-05-30T00:00:00Z"
 MOLNIYA = np.array([26561e3, 0.72, *np.radians([63.4, 50, 270, 180])])

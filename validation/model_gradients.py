@@ -2,9 +2,9 @@
 
 import jax
 import numpy as np
-from acceptance import near, run, state
 
 from jaxorb import models
+from validation.papers.acceptance import near, run, state
 
 TIMES, CRITICAL = np.linspace(0, 6000, 5), np.degrees(np.arccos(0.2**0.5))
 CHIEFS = [state(7e6, e, i, 30, 40, true=20) for e, i in ((0, 50), (0, CRITICAL), (1e-3, CRITICAL))]

@@ -1,6 +1,6 @@
 """Fit six hours of five real satellites with the defaults, and predict the next six.
 
-    JAXORB_FLIGHT_DATA=FOLDER python benchmarks/real_orbits.py
+    JAXORB_FLIGHT_DATA=FOLDER python -m validation.real_orbits
 
 docs/validation.md says what the folder holds. The exit status is 1 if a fit leaves more than 0.5 m RMS, or if the
 distance between the GRACE pair is more than 5 cm RMS from their K-band range.

@@ -1,6 +1,6 @@
 """Collision probabilities against closed forms, and importance sampling against plain sampling where there is none.
 
-    python benchmarks/collision_probability.py
+    python -m validation.collision_probability
 
 In the closed forms a deputy on the chief's circle swings 300 m across the track, and passes through the chief's plane
 at 0.3 m/s. With an uncertain place on the circle, it collides on every pass or on none, and the probability is a

@@ -1,0 +1,1 @@
+"""Checks against outside answers. Each module runs alone: python -m validation.NAME"""

@@ -1,0 +1,1 @@
+"""The acceptance values of the papers on analytic models."""
