@@ -1,4 +1,4 @@
-"""The truth is an independent Taylor integration."""
+"""The truth is the independent integration of validation/truth.py."""
 
 import jax
 import numpy as np

@@ -110,11 +110,17 @@ def test_a_state_that_is_not_finite_gets_a_status():
     assert jo.propagate(OBLATE, LOW * np.nan, TIMES).status == jo.Status.NOT_FINITE
 
 
-@pytest.mark.parametrize("solver", [diffrax.Tsit5(), diffrax.Euler()], ids=["adaptive", "fixed-step"])
-def test_any_diffrax_solver_can_be_used(solver):
+def test_an_adaptive_diffrax_solver_holds_the_tolerance_for_a_day():
+    flight = jo.propagate(OBLATE, LOW, TIMES, solver=diffrax.Tsit5(), tolerance=10.0)
+    assert 0.1 < distance(flight.states, integrate(LOW, TIMES)) < 10
+
+
+def test_a_diffrax_solver_without_an_error_estimate_converges_at_its_order():
+    """Euler's error is h² a step and h in all, so a hundredth of the tolerance leaves a tenth of the error."""
     times = TIMES / 2000
-    flight = jo.propagate(OBLATE, LOW, times, solver=solver, tolerance=10.0)
-    assert 0 < distance(flight.states, integrate(LOW, times)) < 10
+    flights = [jo.propagate(OBLATE, LOW, times, solver=diffrax.Euler(), tolerance=limit) for limit in (10.0, 0.1)]
+    loose, tight = (distance(flight.states, integrate(LOW, times)) for flight in flights)
+    assert loose / tight == pytest.approx(10, rel=0.02)
 
 
 class LateThrust(jo.Force):
@@ -142,7 +148,7 @@ def test_a_users_force_may_hold_an_object_that_cannot_be_hashed():
 
     dynamics = jo.Dynamics([*OBLATE.forces, Push(SimpleNamespace(gain=1e-9))])
     expected = integrate(LOW, [3000.0], extra=lambda t, y: 1e-9 * y[3:])
-    assert distance(jo.propagate(dynamics, LOW, [3000.0]).states, expected) < 2e-3
+    assert distance(jo.propagate(dynamics, LOW, [3000.0]).states, expected) < 2e-3 * 3000 / DAY
 
 
 def test_vmap_over_times_gives_each_its_own_and_compiles_once(caplog):
@@ -154,7 +160,8 @@ def test_vmap_over_times_gives_each_its_own_and_compiles_once(caplog):
         caplog.clear()
         states = fly(times)
     assert "Compiling" not in caplog.text
-    assert all(distance(found, integrate(LOW, own)) < 2e-3 for found, own in zip(states, times, strict=True))
+    for found, own in zip(states, times, strict=True):
+        assert distance(found, integrate(LOW, own)) < 2e-3 * own[-1] / DAY
 
 
 def test_new_numbers_never_compile_again():

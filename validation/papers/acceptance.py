@@ -1,21 +1,15 @@
-"""What the tables of the three papers on analytic models share: constants, an independent truth, and a row.
-
-The truth is a Taylor integration by heyoka of the gradient of the zonal potential, at machine precision. It shares no
-code with jaxorb.
-"""
+"""What the tables of the three papers on analytic models share: constants, orbits, and a row of a table."""
 
 import sys
-from functools import cache
 from typing import NamedTuple
 
-import heyoka as hy
 import numpy as np
 
 import jaxorb as jo
+from validation.truth import J2, MU, RADIUS
+from validation.truth import fly as truth
 
-MU, RADIUS = 3.986004418e14, 6378137.0
-ZONALS = (1.08262668e-3, -2.53265649e-6, -1.61962159e-6, -2.27296083e-7, 5.40681239e-7)
-J2 = ZONALS[0]
+ZONALS = (J2, -2.53265649e-6, -1.61962159e-6, -2.27296083e-7, 5.40681239e-7)
 CONSTANTS = {"mu": MU, "j2": J2, "radius": RADIUS}
 DAY = 86400.0
 
@@ -36,28 +30,6 @@ def state(a, e, i, raan, argp, *, mean=None, true=None):
     """From classical elements in degrees."""
     anomaly = np.radians(true) if mean is None else jo.mean_to_true_anomaly(np.radians(mean), e)
     return np.asarray(jo.elements_to_state([a, e, *np.radians([i, raan, argp]), float(anomaly)], mu=MU))
-
-
-@cache
-def _integrator(count):
-    position, velocity = hy.make_vars("x", "y", "z"), hy.make_vars("vx", "vy", "vz")
-    r = hy.sqrt(hy.sum([x**2 for x in position]))
-    legendre = [1.0, position[2] / r]
-    for n in range(1, count + 1):
-        legendre.append(((2 * n + 1) * legendre[1] * legendre[n] - n * legendre[n - 1]) / (n + 1))
-    potential = MU / r * (1 - hy.sum([hy.par[k] * (RADIUS / r) ** (k + 2) * legendre[k + 2] for k in range(count)]))
-    system = list(zip([*position, *velocity], [*velocity, *(hy.diff(potential, x) for x in position)], strict=True))
-    return hy.taylor_adaptive(system, np.ones(6), compact_mode=True, high_accuracy=True)
-
-
-def truth(states, times, zonals=(J2,)):
-    """States (..., T, 6), for times that start at zero."""
-    integrator, flown = _integrator(len(zonals)), []
-    integrator.pars[:] = zonals
-    for start in np.reshape(states, (-1, 6)):
-        integrator.time, integrator.state[:] = 0.0, start
-        flown.append(integrator.propagate_grid(np.asarray(times, float))[-1])
-    return np.reshape(flown, (*np.shape(states)[:-1], len(times), 6))
 
 
 def relative_truth(chief, relative, times, zonals=(J2,), roll=False):

@@ -34,14 +34,14 @@ def test_gradients_in_state_inertia_geometry_and_control():
     assert both(np.array([1.0, 1, 1, 1, 1, 0, 0, 1]))[0][1] == jo.Status.NOT_FINITE  # a traced zero quaternion
 
 
-def test_gradients_are_finite_for_plates_edge_on_in_still_air_and_in_the_dark():
+def test_gradients_are_finite_for_plates_edge_on_without_flow_or_light():
     def loads(size, vector):
         plates = jo.Plates.box(size, specular=0.3, diffuse=0.2)
         return jnp.concatenate([*plates.drag(vector, 1.0, 2.2), *plates.light(vector)])
 
-    size, slopes = np.array([0.1, 0.2, 0.3]), jax.jit(jax.jacrev(loads, (0, 1)))
+    size, partials = np.array([0.1, 0.2, 0.3]), jax.jit(jax.jacrev(loads, (0, 1)))
     for vector in np.array([1.0, 0.0, 0.0]), np.zeros(3):
-        assert all(np.isfinite(part).all() for part in slopes(size, vector))
+        assert all(np.isfinite(part).all() for part in partials(size, vector))
     along, fast = np.array([1.0, 0.0, 0.0]), jax.jit(loads)
     differences = [(fast(size, along + step) - fast(size, along - step)) / 2e-7 for step in 1e-7 * np.eye(3)]
-    assert_allclose(slopes(size, along)[1], np.transpose(differences), atol=1e-7)
+    assert_allclose(partials(size, along)[1], np.transpose(differences), atol=1e-7)
