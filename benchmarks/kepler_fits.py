@@ -13,8 +13,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import numpy as np
-from peers import best_time, cores, hardware, timed
 from scipy.optimize import least_squares
+from timing import best_time, cores, hardware, timed
 
 import jaxorb as jo
 from jaxorb.constants import EARTH_MU

@@ -1,15 +1,11 @@
-"""The same forces in heyoka, written apart from jaxorb's, and the harness that times both sides."""
+"""heyoka as a rival to time: the same forces, written apart from jaxorb's, in its fastest form."""
 
-import os
-import platform
-import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
 from copy import deepcopy
-from pathlib import Path
 
 import heyoka as hy
 import numpy as np
+from timing import cores, timed
 
 from jaxorb.constants import EARTH_MU, EARTH_RADIUS
 
@@ -24,57 +20,15 @@ def zonal_acceleration(zonals):
     """In the form that heyoka runs fastest: one power, then polynomials in z/r."""
     x, y, z = POSITION
     inverse = hy.sum([x**2, y**2, z**2]) ** -0.5
-    u, ratio, slopes = z * inverse, EARTH_RADIUS * inverse, [0.0, 1.0]
+    u, ratio, derivatives = z * inverse, EARTH_RADIUS * inverse, [0.0, 1.0]
     for n in range(1, len(zonals) + 2):
-        slopes.append((2 * n + 1) / n * (u * slopes[n]) - (n + 1) / n * slopes[n - 1])
+        derivatives.append((2 * n + 1) / n * (u * derivatives[n]) - (n + 1) / n * derivatives[n - 1])
     outward = polar = 0.0
     for n, j in reversed(list(enumerate(zonals, start=2))):
-        outward, polar = (outward + j * slopes[n + 1]) * ratio, (polar + j * slopes[n]) * ratio
+        outward, polar = (outward + j * derivatives[n + 1]) * ratio, (polar + j * derivatives[n]) * ratio
     pull = EARTH_MU * inverse**2
     outward = pull * inverse * (outward * ratio - 1.0)
     return [x * outward, y * outward, z * outward - pull * polar * ratio]
-
-
-def cores():
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-
-
-@contextmanager
-def on_one_core():
-    """Pin every thread of this process to one core. It needs Linux."""
-    allowed = os.sched_getaffinity(0)
-
-    def pin(chosen):
-        for thread in Path("/proc/self/task").iterdir():
-            with suppress(ProcessLookupError):
-                os.sched_setaffinity(int(thread.name), chosen)
-
-    pin({min(allowed)})
-    try:
-        yield
-    finally:
-        pin(allowed)
-
-
-def hardware():
-    info = Path("/proc/cpuinfo")
-    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
-    return f"{names[0].split(': ')[1] if names else platform.processor()}, {cores()} core(s)"
-
-
-def timed(function):
-    start = time.perf_counter()
-    result = function()
-    return time.perf_counter() - start, result
-
-
-def best_time(function, repeats=5):
-    return min(timed(function)[0] for _ in range(repeats))
-
-
-def best_times(functions, repeats):
-    """In turns, so that a slow spell of the machine hits them all."""
-    return np.min([[timed(function)[0] for function in functions] for _ in range(repeats)], axis=0)
 
 
 class Heyoka:

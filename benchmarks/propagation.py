@@ -13,19 +13,8 @@ from dataclasses import dataclass
 import heyoka as hy
 import jax
 import numpy as np
-from peers import (
-    POSITION,
-    VELOCITY,
-    Heyoka,
-    best_time,
-    best_times,
-    equations,
-    hardware,
-    on_one_core,
-    position_error,
-    timed,
-    zonal_acceleration,
-)
+from peers import POSITION, VELOCITY, Heyoka, equations, position_error, zonal_acceleration
+from timing import best_time, best_times, hardware, on_one_core, timed
 
 import jaxorb as jo
 from jaxorb.constants import EARTH_ROTATION_RATE, ELLIPSOID_RADIUS, MOON_MU, SUN_MU
@@ -122,7 +111,7 @@ class Row:
 
 
 def rows():
-    air = (ZONALS, jo.Drag(jo.Exponential()), jo.ThirdBody("sun"), jo.ThirdBody("moon"))
+    forces = (ZONALS, jo.Drag(jo.Exponential()), jo.ThirdBody("sun"), jo.ThirdBody("moon"))
     return {
         "low": Row("4096 low orbits, J2-J12", low_orbits(4096), 2e-3, 5),
         "molniya": Row("4096 Molniya orbits, J2-J12", molniya_orbits(4096), 1e-2, 2),
@@ -132,7 +121,7 @@ def rows():
         "field": Row(
             "1024 low orbits, 12x12", low_orbits(1024), 1e-2, 3, field_system, (jo.HarmonicGravity(12),), True
         ),
-        "perturbed": Row("1024 low orbits, drag, Sun, Moon", low_orbits(1024), 0.1, 5, perturbed_system, air),
+        "perturbed": Row("1024 low orbits, drag, Sun, Moon", low_orbits(1024), 0.1, 5, perturbed_system, forces),
     }
 
 

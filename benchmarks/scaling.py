@@ -10,8 +10,8 @@ from functools import partial
 
 import jax
 import numpy as np
-from peers import best_time, best_times, hardware, on_one_core, timed
 from propagation import EPOCH, TIMES, ZONALS, low_orbits, molniya_orbits
+from timing import best_time, best_times, hardware, on_one_core, timed
 
 import jaxorb as jo
 from jaxorb.propagation.integrators import step_size, stormer

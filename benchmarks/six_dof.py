@@ -1,5 +1,7 @@
 """Coupled orbit and attitude (J2, gravity gradient, a full inertia matrix, one orbit), beside heyoka's batch mode.
 
+    python benchmarks/six_dof.py
+
 For each of heyoka's tolerances, its faster batch width is timed. jaxorb then takes the loosest tolerances at which its
 worst errors in attitude and in position are no greater. Both use every core. Exits with 1 if jaxorb is slower.
 """
@@ -11,6 +13,7 @@ from functools import partial
 import heyoka as hy
 import numpy as np
 import peers
+import timing
 
 import jaxorb as jo
 from jaxorb.constants import EARTH_J2, EARTH_MU
@@ -33,9 +36,9 @@ def heyoka_system():
     (s, *axis), rate, r = hy.make_vars("s", "i", "j", "k"), hy.make_vars("p", "q", "r"), peers.POSITION
     doubled = [2.0 * x for x in cross(axis, r)]
     in_body = [x - s * y + z for x, y, z in zip(r, doubled, cross(axis, doubled), strict=True)]
-    strength = 3 * EARTH_MU * hy.sum([x**2 for x in r]) ** -2.5
+    scale = 3 * EARTH_MU * hy.sum([x**2 for x in r]) ** -2.5
     torques = zip(cross(in_body, times(INERTIA, in_body)), cross(rate, times(INERTIA, rate)), strict=True)
-    spin_up = times(np.linalg.inv(INERTIA), [strength * gradient - gyroscopic for gradient, gyroscopic in torques])
+    spin_up = times(np.linalg.inv(INERTIA), [scale * gradient - gyroscopic for gradient, gyroscopic in torques])
     turning = [-0.5 * hy.sum([a * w for a, w in zip(axis, rate, strict=True)])]
     turning += [0.5 * (s * w + x) for w, x in zip(rate, cross(axis, rate), strict=True)]
     system = peers.equations(peers.zonal_acceleration([EARTH_J2]))
@@ -84,8 +87,8 @@ def main():
 
     reference = peers.Heyoka(system, 1e-18, 8, 13, compact_mode=True, high_accuracy=True)
     rivals = [[peers.Heyoka(system, tol, width, 13, fast_math=True) for width in (4, 8)] for tol in options.tolerances]
-    first_call, _ = peers.timed(partial(ours, random_states(options.runs, 0.0), 1.0, 1e-6))
-    print(f"{options.runs} runs on {peers.hardware()}")
+    first_call, _ = timing.timed(partial(ours, random_states(options.runs, 0.0), 1.0, 1e-6))
+    print(f"{options.runs} runs on {timing.hardware()}")
     print(f"Compilation: jaxorb {first_call:.1f} s, heyoka {rivals[-1][-1].compile_time:.1f} s\n")
     print("| Case | heyoka | Its error [rad, m] | Its time [ms] | Our error | Our time [ms] | Speed-up |")
     print("|---" * 7 + "|")
@@ -94,11 +97,11 @@ def main():
         states = random_states(options.runs, rate)
         truth = theirs(reference, states)
         for widths in rivals:
-            k = peers.best_times([partial(theirs, own, states) for own in widths], 15).argmin()
+            k = timing.best_times([partial(theirs, own, states) for own in widths], 15).argmin()
             allowed = errors(theirs(widths[k], states), truth)
             tolerances = loosest_tolerances(partial(ours, states), truth, allowed)
             sides = partial(ours, states, *tolerances), partial(theirs, widths[k], states)
-            our_time, their_time = peers.best_times(sides, 50)
+            our_time, their_time = timing.best_times(sides, 50)
             ratios.append(their_time / our_time)
             shown = ("{:.1e}, {:.1e}".format(*found) for found in (allowed, errors(ours(states, *tolerances), truth)))
             cells = (f"{error} | {time * 1e3:.1f}" for error, time in zip(shown, (their_time, our_time), strict=True))

@@ -63,12 +63,12 @@ def build_dynamics(case, folder, ephemeris):
         raise jo.InputError(f"Unknown forces: {sorted(unknown)}.")
     forces, craft = [gravity(spec["gravity"], folder)], {"mass": 1.0}
     forces += [jo.ThirdBody(body, mu=mu) for body, mu in spec.get("third_body", {}).get("mu", {}).items()]
-    if air := spec.get("drag"):
-        forces.append(drag(air))
-        craft |= {"drag_area": air["area"] / air["mass"], "drag_coefficient": air["cd"]}
-    if light := spec.get("srp"):
-        forces.append(solar_pressure(light))
-        craft |= {"solar_area": light["area"] / light["mass"], "reflectivity": light["cr"]}
+    if drag_spec := spec.get("drag"):
+        forces.append(drag(drag_spec))
+        craft |= {"drag_area": drag_spec["area"] / drag_spec["mass"], "drag_coefficient": drag_spec["cd"]}
+    if srp := spec.get("srp"):
+        forces.append(solar_pressure(srp))
+        craft |= {"solar_area": srp["area"] / srp["mass"], "reflectivity": srp["cr"]}
     span = (min(case["times"]), max(case["times"]))
     return jo.Dynamics(forces, jo.Spacecraft(**craft), epoch=case["epoch"], span=span, ephemeris=ephemeris)
 

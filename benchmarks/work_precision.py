@@ -1,5 +1,7 @@
 """Time against error on one core for low orbits under J2-J12, a day with hourly output: writes docs/work_precision.png.
 
+    python benchmarks/work_precision.py
+
 It needs the benchmarks extra. Slow peers fly fewer orbits; times are for one orbit, without compilation.
 """
 
@@ -11,9 +13,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from astrojax.integrators import AdaptiveConfig, rkn1210_step
-from peers import Heyoka, best_time, hardware, on_one_core, position_error
+from peers import Heyoka, position_error
 from propagation import TIMES, ZONALS, low_orbits, zonal_system
 from scipy.integrate import solve_ivp
+from timing import best_time, hardware, on_one_core
 
 import jaxorb as jo
 from jaxorb.constants import EARTH_MU, EARTH_RADIUS
@@ -67,13 +70,13 @@ def scipy(tolerance):
     def rate(t, state):
         x, y, z, *velocity = state.tolist()  # plain floats are faster than small arrays
         r = (x * x + y * y + z * z) ** 0.5
-        slopes, terms = legendre_slopes(z / r, 13), [(n, j * (EARTH_RADIUS / r) ** n) for n, j in enumerate(J, 2)]
-        outward = EARTH_MU / r**3 * (sum(term * slopes[n + 1] for n, term in terms) - 1)
+        derivatives, terms = legendre_slopes(z / r, 13), [(n, j * (EARTH_RADIUS / r) ** n) for n, j in enumerate(J, 2)]
+        outward = EARTH_MU / r**3 * (sum(term * derivatives[n + 1] for n, term in terms) - 1)
         return [
             *velocity,
             x * outward,
             y * outward,
-            z * outward - EARTH_MU / r**2 * sum(term * slopes[n] for n, term in terms),
+            z * outward - EARTH_MU / r**2 * sum(term * derivatives[n] for n, term in terms),
         ]
 
     options = {"t_eval": TIMES, "rtol": tolerance, "atol": tolerance * 1e3}

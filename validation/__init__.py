@@ -1,1 +1,1 @@
-"""Checks against outside answers. Each module runs alone: python -m validation.NAME"""
+"""Checks against outside answers. `python -m validation` runs them, and each also runs alone as its docstring says."""

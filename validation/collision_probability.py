@@ -3,8 +3,8 @@
     python -m validation.collision_probability
 
 In the closed forms a deputy on the chief's circle swings 300 m across the track, and passes through the chief's plane
-at 0.3 m/s. With an uncertain place on the circle, it collides on every pass or on none, and the probability is a
-difference of two values of the normal distribution. With an error in the plane and one short pass, it is the
+at 0.3 m/s. With an uncertain place on the circle, it collides at every conjunction or at none, and the probability is a
+difference of two values of the normal distribution. With an error in the plane and one short encounter, it is the
 non-central chi-square distribution's. The errors are small, because they lie along the circle's tangent: the closed
 forms leave out the drift that this gives, which is of second order.
 """
@@ -46,16 +46,16 @@ def main():
     def exact(ahead, distance=DISTANCE):
         return norm.cdf((distance - ahead) / SIGMA) - norm.cdf((-distance - ahead) / SIGMA)
 
-    report("Four passes, plain", estimate(swinging(5.6), on_circle, 100_000, importance=False), exact(5.6))
-    report("Four passes, importance", estimate(swinging(10.5), on_circle, 20_000), exact(10.5))
-    report("Four passes, importance", estimate(swinging(17.0), on_circle, 20_000), exact(17.0))
+    report("Four conjunctions, plain", estimate(swinging(5.6), on_circle, 100_000, importance=False), exact(5.6))
+    report("Four conjunctions, importance", estimate(swinging(10.5), on_circle, 20_000), exact(10.5))
+    report("Four conjunctions, importance", estimate(swinging(17.0), on_circle, 20_000), exact(17.0))
     wide = estimate(swinging(209.5), on_circle, 20_000, 200.0)
     report("The same with a 200 m sphere, importance", wide, exact(209.5, 200.0))
 
     in_plane = jo.StateDispersion(position=[SIGMA, SIGMA, 0], satellites=[1])
     short = swinging(10.0, np.linspace(0, 2, 41), lead=RATE)
     expected = ncx2.cdf((DISTANCE / SIGMA) ** 2, 2, (10 / SIGMA) ** 2)
-    report("One pass, two axes, importance", estimate(short, in_plane, 20_000), expected)
+    report("One conjunction, two axes, importance", estimate(short, in_plane, 20_000), expected)
 
     drifting = swinging(130.0, dynamics=jo.Dynamics([jo.ZonalGravity(2)]))
     insertion = jo.StateDispersion(position=1.0, velocity=1e-3)

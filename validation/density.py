@@ -39,8 +39,8 @@ def relative_errors(date, indices, count, activity=None):
     times, heights = rng.integers(0, 86400, count), np.exp(rng.uniform(0, 1, count) ** 2 * np.log(400)) * 100e3
     longitudes, latitudes = rng.uniform(0, 2 * np.pi, count), np.arcsin(rng.uniform(-1.01, 1.01, count).clip(-1, 1))
     positions = jo.convert_frame(erfa.gd2gc(1, longitudes, latitudes, heights), date, "ITRF", times=times)
-    air = jo.NRLMSISE00(activity or jo.SolarActivity(*indices))
-    dynamics = jo.Dynamics([jo.PointMassGravity(), jo.Drag(air)], epoch=date, span=(0, 86399))
+    atmosphere = jo.NRLMSISE00(activity or jo.SolarActivity(*indices))
+    dynamics = jo.Dynamics([jo.PointMassGravity(), jo.Drag(atmosphere)], epoch=date, span=(0, 86399))
     flux, average, ap = (np.full(count, index) for index in indices)
     dates = np.datetime64(date) + times.astype("timedelta64[s]")
     place = (np.degrees(longitudes), np.degrees(latitudes), heights / 1e3)

@@ -1,6 +1,6 @@
-"""Maintenance: Kulik's Table 1 in a full field, a 30-day circle flown again by heyoka, and the time it takes.
+"""Station-keeping: Kulik's Table 1 in a full field, and a 30-day circle flown again by another integrator.
 
-python -m validation.maintenance [table] [trim] [circle] [speed]
+python -m validation.maintenance [table] [trim] [circle]
 """
 
 import csv
@@ -8,12 +8,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-import heyoka as hy
-import jax
 import numpy as np
 
 import jaxorb as jo
-from benchmarks.peers import best_time, equations, hardware, timed, zonal_acceleration
+from validation import truth
 
 EPOCH = "2026-05-30T00:00:00Z"
 MOLNIYA = np.array([26561e3, 0.72, *np.radians([63.4, 50, 270, 180])])
@@ -40,9 +38,9 @@ def from_mean(elements):
 
 
 def spent(dynamics, formation, law):
-    upkeep = jo.maintain(dynamics, formation.states, SIXTY_DAYS, target=formation.target, law=law)
-    assert upkeep.ok
-    return np.array([upkeep.delta_v_by_kind[kind][0] for kind in ("cross-track", "perigee", "apogee")])
+    kept = jo.maintain(dynamics, formation.states, SIXTY_DAYS, target=formation.target, law=law)
+    assert kept.ok
+    return np.array([kept.delta_v_by_kind[kind][0] for kind in ("cross-track", "perigee", "apogee")])
 
 
 def table():
@@ -93,9 +91,7 @@ def circle():
     with tempfile.TemporaryDirectory() as folder:
         study, summary = jo.run_scenario(scenario, folder), jo.read_summary(folder)
         burns = list(csv.DictReader((Path(folder) / "burns.csv").read_text().splitlines()))
-    peer = hy.taylor_adaptive(
-        equations(zonal_acceleration(jo.ZonalGravity(12).j.tolist())), np.ones(6), high_accuracy=True
-    )
+    field = jo.ZonalGravity(12)
     times, flown = np.asarray(study.flight.times)[::12], []
     for satellite in summary["satellites"]:
         own = [
@@ -103,41 +99,25 @@ def circle():
             for burn in burns
             if burn["satellite"] == satellite["name"]
         ]
-        peer.time, peer.state[:], path = 0.0, satellite["state0"], []
+        now, state, path = 0.0, np.array(satellite["state0"]), []
         for time, *change in sorted(own + [[time] for time in times]):
-            peer.propagate_until(time)
+            if time > now:
+                now, state = time, truth.fly(state, [0.0, time - now], field.j, float(field.mu), float(field.radius))[1]
             if change:
-                peer.state[3:] += change
+                state = state + np.r_[0, 0, 0, change]
             else:
-                path.append(peer.state.copy())
+                path.append(state)
         flown.append(path)
     ours, theirs = (jo.to_rtn(x[0], x[1:])[..., :3] for x in (study.flight.states[:, ::12], np.array(flown)))
-    gap, upkeep = np.linalg.norm(ours - theirs, axis=-1).max(), summary["maintenance"]
+    gap, kept = np.linalg.norm(ours - theirs, axis=-1).max(), summary["maintenance"]
     print(
-        f"circle: {upkeep['shape_error_m']:.1f} m for {upkeep['delta_v_m_s']:.2f} m/s in {len(burns)} burns; heyoka differs by {gap:.3f} m"
+        f"circle: {kept['shape_error_m']:.1f} m for {kept['delta_v_m_s']:.2f} m/s in {len(burns)} burns; {truth.INTEGRATOR} differs by {gap:.3f} m"
     )
-    assert upkeep["shape_error_m"] < 50
+    assert kept["shape_error_m"] < 50
     assert gap < 1
 
 
-def speed():
-    dynamics = jo.Dynamics([jo.ZonalGravity(2)])
-    formation = jo.first_guess(dynamics, from_mean(MOLNIYA), WHEEL)
-    loop = jo.Maintenance(dynamics, formation.states, SIXTY_DAYS, target=formation.target)
-    starts = formation.states + np.random.default_rng(0).normal(size=(256, 2, 6)) * np.repeat([1.0, 1e-3], 3)
-    many = jax.jit(jax.vmap(lambda states: loop.fly(states).total_delta_v))
-    first, _ = timed(lambda: loop.fly().total_delta_v.block_until_ready())
-    print(
-        f"{hardware()}: 60 days take {best_time(lambda: loop.fly().total_delta_v.block_until_ready()):.3f} s ({first:.0f} s at first)"
-    )
-    compile_time, compiled = timed(lambda: many.lower(starts).compile())
-    seconds, costs = timed(lambda: np.asarray(compiled(starts)))
-    print(
-        f"256 dispersed runs take {seconds:.1f} s, after {compile_time:.0f} s to compile; Δv {costs.min():.3f} to {costs.max():.3f} m/s"
-    )
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (table, trim, circle, speed)}
+    parts = {part.__name__: part for part in (table, trim, circle)}
     for name in sys.argv[1:] or parts:
         parts[name]()

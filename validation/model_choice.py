@@ -1,5 +1,7 @@
 """The table of docs/models.md: each relative model's largest error over 15 revolutions under J2 to J12.
 
+    python -m validation.model_choice
+
 The deputy starts on a projected circle, with the in-track speed that would not drift in two-body motion. It takes a
 minute or two, nearly all to compile.
 """

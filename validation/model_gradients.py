@@ -1,4 +1,7 @@
-"""Every model's reverse-mode gradient against a central difference, at e = 0 and at the critical inclination."""
+"""Every model's reverse-mode gradient against a central difference, at e = 0 and at the critical inclination.
+
+python -m validation.model_gradients
+"""
 
 import jax
 import numpy as np

@@ -17,8 +17,8 @@ STATE = jo.elements_to_state([RADIUS, 0.001, 1.7, 0.5, 0.0, 0.0])
 
 def burns_and_density():
     """The in-track spread after whole orbits, against Hill's 3 Δv t for a burn and 3/2 a t² for drag."""
-    end, air = 6 * np.pi / RATE, jo.Exponential(1e-12, scale_height=1e12)
-    dynamics = jo.Dynamics([jo.PointMassGravity(), jo.Drag(air, rotation_rate=0.0)])
+    end, atmosphere = 6 * np.pi / RATE, jo.Exponential(1e-12, scale_height=1e12)
+    dynamics = jo.Dynamics([jo.PointMassGravity(), jo.Drag(atmosphere, rotation_rate=0.0)])
     drag = 0.5 * 1e-12 * 2.2 / 100 * (RADIUS * RATE) ** 2
     burn = jo.FreeFlight(dynamics, STATE, [0.0, end], burns=jo.Burns([0.0], [[0.0, 0.1, 0.0]], frame="RTN"))
     for mission, error, expected in (
@@ -36,7 +36,7 @@ def burns_and_density():
 
 
 def maintenance():
-    """Navigation errors alone spread the delta-v, and the hungriest sample flies again alone."""
+    """Navigation errors alone spread the delta-v, and the sample with the highest Δv flies again alone."""
     scenario = {
         "duration": "12 h",
         "chief": {

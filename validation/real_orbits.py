@@ -1,4 +1,4 @@
-"""Fit six hours of five real satellites with the defaults, and predict the next six.
+"""Orbit determination: fit six hours of five real satellites with the defaults, and predict the next six.
 
     JAXORB_FLIGHT_DATA=FOLDER python -m validation.real_orbits
 
@@ -38,10 +38,10 @@ def main():
     for name, (pattern, options) in FILES.items():
         orbit = jo.read_orbit(next(folder.glob(pattern)), **options)
         fit = fits[name] = jo.fit_orbit(orbit)
-        drag, light = (fit.area_to_mass(key) for key in ("drag_coefficient", "reflectivity"))
+        drag, srp = (fit.area_to_mass(key) for key in ("drag_coefficient", "reflectivity"))
         print(
             f"{name:12} arc {fit.rms:.3f} m, next six hours {fit.prediction_rms:.2f} m, {fit.rejected.sum()} rejected, "
-            "Cd A/m {:.5f} ± {:.5f}, Cr A/m {:.5f} ± {:.5f}".format(*drag, *light),
+            "Cd A/m {:.5f} ± {:.5f}, Cr A/m {:.5f} ± {:.5f}".format(*drag, *srp),
             flush=True,
         )
     errors = range_errors(folder, fits["GRACE A"], fits["GRACE B"])

@@ -1,6 +1,8 @@
 """Each shape's first guess from theory beside its optimised design, over a week of full forces.
 
-The deputies are 0.2, 0.4 and 0.6 % heavier than the chief, so drag and sunlight pull them apart.
+    python -m validation.shapes
+
+The deputies are 0.2, 0.4 and 0.6 % heavier than the chief, so differential drag and SRP pull them apart.
 """
 
 import numpy as np

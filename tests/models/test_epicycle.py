@@ -14,12 +14,12 @@ from validation.papers.acceptance import DAY, ZONALS, field, relative_truth, rev
 
 @pytest.mark.parametrize("i", [0.0, 0.9, np.pi / 2])
 def test_inclination_functions_sum_to_legendre_polynomials_of_degree_70(i):
-    terms, slopes = jax.jit(inclination_functions, static_argnums=0)(70, np.sin(i), np.cos(i))
+    terms, partials = jax.jit(inclination_functions, static_argnums=0)(70, np.sin(i), np.cos(i))
     n, u = np.arange(2, 71)[:, None], np.linspace(0, 6, 7)
     waves = np.cos(np.outer(np.arange(71), u - np.pi / 2))
     below, at, above = (eval_legendre(n, np.sin(i + step) * np.sin(u)) for step in (-1e-6, 0, 1e-6))
     assert_allclose(np.asarray(terms) @ waves, at, atol=1e-11)
-    assert_allclose(np.asarray(slopes) @ waves, (above - below) / 2e-6, atol=1e-6)
+    assert_allclose(np.asarray(partials) @ waves, (above - below) / 2e-6, atol=1e-6)
 
 
 @pytest.mark.parametrize("latitude", [20, 179.999])

@@ -36,8 +36,8 @@ def eccentric(j2, leader=(0, 0, 0), follower=(0, 0, 0)):
 
 
 def low(j2, density):
-    air = jo.Drag(jo.Exponential(density, 0.0, 1e30), rotation_rate=0.0)
-    return jo.Dynamics([gravity(j2), air], jo.Spacecraft(mass=1.0, drag_area=0.01, drag_coefficient=1.0))
+    drag = jo.Drag(jo.Exponential(density, 0.0, 1e30), rotation_rate=0.0)
+    return jo.Dynamics([gravity(j2), drag], jo.Spacecraft(mass=1.0, drag_area=0.01, drag_coefficient=1.0))
 
 
 def fly_pair(chief, leader, follower, initial, times, bodies, attitude=(1, 0, 0, 0, 0, 0, 0), torques=None):

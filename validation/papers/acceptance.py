@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 import jaxorb as jo
-from validation.truth import J2, MU, RADIUS
+from validation.truth import INTEGRATOR, J2, MU, RADIUS
 from validation.truth import fly as truth
 
 ZONALS = (J2, -2.53265649e-6, -1.61962159e-6, -2.27296083e-7, 5.40681239e-7)
@@ -83,12 +83,14 @@ def _listed(values, digits=7):
 
 def run(groups):
     """Print the rows of each group, or of those named on the command line, and fail if any does not hold."""
-    rows = []
+    rows, names = [], [group.__name__ for group in groups]
+    if unknown := set(sys.argv[1:]) - set(names):
+        sys.exit(f"There is no group {', '.join(sorted(unknown))}. Choose from {', '.join(names)}.")
     for group in groups:
         if len(sys.argv) == 1 or group.__name__ in sys.argv:
             for row in group():
                 rows.append(row)
                 print(row, flush=True)
     failed = sum(not row.holds for row in rows)
-    print(f"{len(rows) - failed} of {len(rows)} rows hold.")
+    print(f"{len(rows) - failed} of {len(rows)} rows hold. Numerical truth: {INTEGRATOR}.")
     sys.exit(failed > 0 or not rows)

@@ -1,5 +1,7 @@
 """Acceptance values of linear relative motion about an ellipse, with and without J2.
 
+    python -m validation.papers.elliptic [GROUP ...]
+
 The periodic example is from the paper that solves the Tschauner-Hempel equations by Laplace transform. The other
 expected values come from a separate implementation and from integration in extended precision.
 """
@@ -95,12 +97,12 @@ def keplerian():
 def against_the_equations():
     for e in (0.0, 0.1, 0.7, 0.9):
 
-        def slopes(f, flat, e=e):
+        def rates(f, flat, e=e):
             x, _, z, dx, dy, dz = flat.reshape(6, 6)
             return np.ravel([dx, dy, dz, 2 * dy + 3 * x / (1 + e * np.cos(f)), -2 * dx, -z])
 
         span = (0.3, 0.3 + 6 * np.pi)
-        integrated = solve_ivp(slopes, span, np.eye(6).ravel(), "DOP853", rtol=3e-14, atol=1e-16).y[:, -1].reshape(6, 6)
+        integrated = solve_ivp(rates, span, np.eye(6).ravel(), "DOP853", rtol=3e-14, atol=1e-16).y[:, -1].reshape(6, 6)
         closed = np.transpose([scaled_flow(e, *span, column) for column in np.eye(6)])
         yield below(f"Φ against DOP853, e = {e}", np.abs(closed - integrated).max() / np.abs(integrated).max(), 1e-9)
 

@@ -1,5 +1,7 @@
 """Acceptance values of the epicycle model, absolute (rows A) and relative (rows R).
 
+    python -m validation.papers.epicycle [GROUP ...]
+
 R1 to R5 and R7 are from Halsall and Palmer's paper on relative epicycle motion. The other expected values come from a
 separate implementation, measured against a Taylor integration. Triples are radial, in-track and cross-track, in metres.
 """
@@ -106,7 +108,7 @@ def true_internal(centre, offsets, times):
     return flown(centre, offsets, times) - flown(centre, np.zeros(6), times)
 
 
-def mean_and_slope(centre, values, times):
+def mean_and_drift(centre, values, times):
     """The mean [m] and the drift [m a day], with the periodic terms and their slow change regressed out."""
     tau, t = (1 + float(centre.rates.kappa)) * MOTION * times, times / DAY
     waves = [wave(m * tau) * t**power for wave in (np.sin, np.cos) for m in (1, 2, 3) for power in range(4)]
@@ -126,14 +128,14 @@ def drift():
     centre, times, with_j3 = centre_in(), days(7), centre_in(J2_J3)
     offsets = centre.circle(SIZE, PHASE)
 
-    def slope(centre, offsets):
-        return abs(mean_and_slope(centre, true_internal(centre, offsets, times)[:, 1], times)[1])
+    def rate(centre, offsets):
+        return abs(mean_and_drift(centre, true_internal(centre, offsets, times)[:, 1], times)[1])
 
-    yield near("R2, â = 0", slope(centre, offsets.at[0].set(0.0)), 444.4, within=2)
-    yield below("R2, eq. 51; with J3", [slope(centre, offsets), slope(with_j3, offsets)], 0.5)
+    yield near("R2, â = 0", rate(centre, offsets.at[0].set(0.0)), 444.4, within=2)
+    yield below("R2, eq. 51; with J3", [rate(centre, offsets), rate(with_j3, offsets)], 0.5)
     chief = centre.offsets_to_state(np.zeros(6))
     exact = centre.state_to_offsets(epicycle_formation(chief, SIZE, PHASE, gravity=field())[0])
-    yield below("R2, exact condition", slope(centre, exact), 0.5)
+    yield below("R2, exact condition", rate(centre, exact), 0.5)
 
 
 def first_order_position(rates, times):
@@ -155,7 +157,7 @@ def solid_body():
     week = days(7)
     plain = centre.solid_body(week)[:, 0]
     formula = np.mean(centre.solid_body(week, mean_offset=True)[:, 0] - plain)
-    true = mean_and_slope(centre, flown(centre, np.zeros(6), week)[:, 0] - plain, week)[0]
+    true = mean_and_drift(centre, flown(centre, np.zeros(6), week)[:, 0] - plain, week)[0]
     yield near("R5, formula; truth", [formula, true], [1.988, 2.00], within=0.1)
     orbit, offsets = np.arange(100) / 100 * period(A), centre.circle(SIZE, PHASE)
     formula, true = centre.internal(offsets, orbit, mean_offset=True)[:, 0], true_internal(centre, offsets, orbit)[:, 0]
@@ -210,7 +212,7 @@ def centre_error():
     def after_a_week(zonals, level):
         start, centre = centre_in(zonals).offsets_to_state(np.zeros(6)), centre_in(zonals, level=level)
         error = flown_from(centre, start, times) - centre.solid_body(times)
-        return abs(7 * mean_and_slope(centre, error[:, 1], times)[1])
+        return abs(7 * mean_and_drift(centre, error[:, 1], times)[1])
 
     yield near("R8, level 0", after_a_week([J2], 0), 7090, share=0.02)
     yield below("R8, level 1, J2; J2 to J6", [after_a_week([J2], 1), after_a_week(ZONALS, 1)], 30)

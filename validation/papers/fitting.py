@@ -1,5 +1,7 @@
 """Acceptance values of analytic models fitted to a J2 orbit by least squares.
 
+    python -m validation.papers.fitting [GROUP ...]
+
 Table numbers are those of the paper on least-squares initial conditions. Its Table 1 is reproduced. For the rest the
 expected values come from a separate implementation, measured against a Taylor integration: docs/papers/models.md says
 why. Triples are the largest radial, in-track and cross-track errors, in metres or metres a second.
