@@ -15,7 +15,7 @@ import jaxorb as jo
 from jaxorb.cli import main
 from jaxorb.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS
 
-STORED = Path(__file__).parents[1] / "format_1"
+STORED = Path(__file__).parents[2] / "release" / "format_1"
 NAMES = ["../x", "</script><b>A</b> $x^", "=1+1\nMETA_STOP"]
 
 

@@ -150,6 +150,6 @@ def test_a_later_format_is_refused(tmp_path):
 
 def test_a_stored_checkpoint_of_format_1_resumes(tmp_path, coasted, chunks_flown):
     # Written by jaxorb 0.1.0 with `interrupted(folder, 2 * CHUNK)`. Never write it again: users have files like it.
-    shutil.unpack_archive(Path(__file__).parent / "checkpoint_format_1.zip", tmp_path)
+    shutil.unpack_archive(Path(__file__).parents[2] / "release" / "checkpoints" / "toy.zip", tmp_path)
     assert_same(coast(checkpoint=tmp_path), coasted)
     assert min(chunks_flown) == 2 * CHUNK
