@@ -1,6 +1,7 @@
 """Standard normal numbers for sample k, from the seed and k alone."""
 
-from typing import Self
+from importlib.metadata import version
+from typing import Any, Self
 
 import equinox as eqx
 import jax
@@ -9,14 +10,19 @@ import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
 from jaxorb import limits
-from jaxorb.errors import InputError
+from jaxorb.errors import ComputationError, InputError
 
 _BITS = 30
+_CHECKED_BITS = 8
 _INPUTS, _NOISE, _SPARE = range(3)
 
 
 class Draws(eqx.Module):
-    """Pseudo-random numbers from a counter, or scrambled Sobol points if there are `directions`."""
+    """Pseudo-random numbers from a counter, or scrambled Sobol points if there are `directions`.
+
+    The counter is Threefry (Salmon et al., SC11, 2011). The Sobol points are SciPy's, which have the direction numbers
+    of Joe and Kuo (SIAM J. Sci. Comput. 30, 2008).
+    """
 
     seed: UInt32[Array, "2"]
     directions: UInt32[Array, "draw bit"] | None
@@ -35,9 +41,8 @@ class Draws(eqx.Module):
         from scipy.stats import qmc  # slow to import
 
         limits.require_at_most(size, qmc.Sobol.MAXDIM, "The number of Sobol dimensions", 'Use sampler="random".')
-        # SciPy reaches point k in k steps. Its tables let us go there at once, on the device.
-        engine = qmc.Sobol(size, bits=_BITS, rng=int(seed))
-        return cls(words, jax.device_put(engine._sv), jax.device_put(engine._shift), size)
+        directions, shift = _sobol_tables(qmc.Sobol(size, bits=_BITS, rng=int(seed)))
+        return cls(words, jax.device_put(directions), jax.device_put(shift), size)
 
     def normals(self, number: Int[Array, ""]) -> Float[Array, " draw"]:
         if self.directions is None or self.shift is None:
@@ -58,3 +63,22 @@ class Draws(eqx.Module):
     def _key(self, stream: int, number: Int[Array, ""]) -> PRNGKeyArray:
         root = jax.random.wrap_key_data(self.seed, impl="threefry2x32")
         return jax.random.fold_in(jax.random.fold_in(root, stream), number)
+
+
+def _sobol_tables(engine: Any) -> tuple[UInt32[np.ndarray, "draw bit"], UInt32[np.ndarray, " draw"]]:
+    """The scrambled direction numbers and the digital shift, which give point k at once. SciPy takes k steps.
+
+    They are private to SciPy, so they are held against the first points that its public method gives.
+    """
+    directions, shift = (np.array(getattr(engine, name, ())) for name in ("_sv", "_shift"))
+    if (directions.shape, shift.shape) == ((engine.d, _BITS), (engine.d,)) and directions.dtype.kind in "iu":
+        directions, shift = directions.astype(np.uint32), shift.astype(np.uint32)
+        points = shift[None]
+        for bit in range(_CHECKED_BITS):  # a Gray code repeats backwards, with one more bit set
+            points = np.concatenate([points, points[::-1] ^ directions[:, bit]])
+        if np.array_equal(points / 2**_BITS, engine.random_base2(_CHECKED_BITS)):
+            return directions, shift
+    raise ComputationError(
+        f'jaxorb cannot read the Sobol tables of SciPy {version("scipy")}. Use sampler="random", upgrade jaxorb, or '
+        "install an earlier SciPy."
+    )

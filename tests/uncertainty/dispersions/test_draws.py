@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 from uncertainty_cases import coast
 
+from jaxorb.errors import ComputationError
 from jaxorb.uncertainty.dispersions.draws import Draws
 
 
@@ -34,3 +35,19 @@ def test_a_sample_depends_on_the_seed_and_its_number_alone(sampler):
 def test_sobol_means_converge_faster():
     # Pseudo-random draws would leave 5 m / √1024 = 0.16 m.
     assert abs(coast(1024, sampler="sobol").metrics["z"].mean) < 0.01
+
+
+@pytest.mark.parametrize("tables", [None, lambda old: old[:, ::-1], np.transpose], ids=["gone", "reordered", "turned"])
+def test_a_scipy_with_other_private_tables_is_refused(monkeypatch, tables):
+    class Changed:
+        MAXDIM, original = 100, stats.qmc.Sobol
+
+        def __init__(self, size, **options):
+            engine = self.original(size, **options)
+            self.d, self.random_base2, self._shift = size, engine.random_base2, engine._shift
+            if tables:
+                self._sv = tables(engine._sv)
+
+    monkeypatch.setattr(stats.qmc, "Sobol", Changed)
+    with pytest.raises(ComputationError, match=r'Sobol tables of SciPy.*sampler="random"'):
+        Draws.of(6, 3, "sobol")
