@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from jaxorb.arrays import require_positive
 from jaxorb.errors import AccuracyWarning, InputError
 from jaxorb.uncertainty.dispersions.inputs import Dispersion
-from jaxorb.uncertainty.execution.campaign import Progress, open_checkpoint, run_campaign
+from jaxorb.uncertainty.execution.campaign import Progress, run_campaign
 from jaxorb.uncertainty.execution.devices import find_devices, placed, using
 from jaxorb.uncertainty.missions.interface import Mission
 from jaxorb.uncertainty.statistics.events import CONFIDENCE, Event, Probability
@@ -20,6 +20,7 @@ from jaxorb.uncertainty.statistics.experiment import Experiment
 from jaxorb.uncertainty.statistics.importance import HEAVIEST, collision_proposal
 from jaxorb.uncertainty.statistics.linear import LinearModel
 from jaxorb.uncertainty.statistics.totals import Totals
+from jaxorb.uncertainty.storage.recognition import open_checkpoint
 
 _FEWEST_HITS = 30  # of equal weight, for the normal approximation
 _NEGLIGIBLE = 1e-100  # not far below this, the squares of the weights underflow

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxorb.errors import AccuracyWarning
 from jaxorb.uncertainty.dispersions.inputs import Dispersion
-from jaxorb.uncertainty.execution.campaign import Progress, open_checkpoint, run_campaign
+from jaxorb.uncertainty.execution.campaign import Progress, run_campaign
 from jaxorb.uncertainty.execution.devices import find_devices, is_default, placed, using
 from jaxorb.uncertainty.missions.interface import Mission
 from jaxorb.uncertainty.missions.metrics import Metric
@@ -19,6 +19,8 @@ from jaxorb.uncertainty.statistics.events import Event
 from jaxorb.uncertainty.statistics.experiment import Experiment
 from jaxorb.uncertainty.statistics.linear import CHECKED_SAMPLES, LinearModel, checked_covariance, warn_if_invalid
 from jaxorb.uncertainty.statistics.ranking import rank_inputs
+from jaxorb.uncertainty.storage.recognition import open_checkpoint
+from jaxorb.uncertainty.user_code import note_as_traced
 
 
 def monte_carlo(
@@ -82,6 +84,7 @@ def monte_carlo(
             predicted = checked_covariance(*linearised.result(), experiment.nominal_tracks(), *flown)
             warn_if_invalid(predicted)
         shares = rank_inputs(experiment) if ranking else {}
+    note_as_traced(*experiment.definition)
     return MonteCarloResult.of(experiment, totals, list(wanted), predicted, shares, store)
 
 

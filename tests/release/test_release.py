@@ -51,6 +51,17 @@ def test_a_checkpoint_resumes_in_its_own_folder(tmp_path, name):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*only its samples can show")
+@pytest.mark.parametrize("other_jax", [False, True])
+def test_a_checkpoint_with_a_function_as_its_metric_resumes(tmp_path, monkeypatch, other_jax):
+    if other_jax:
+        monkeypatch.setattr("jaxorb.uncertainty.storage.identity.program_of", lambda *_: "other text")
+    stored, starts = unpacked("own_metric", tmp_path), []
+    result = studies.fly("own_metric", checkpoint=tmp_path, progress=lambda done, samples: starts.append(done))
+    assert_continued(stored, tmp_path, starts, result.metrics["rise"].greatest, "rise")
+
+
+@pytest.mark.slow
 def test_the_checkpoint_of_a_run_resumes_and_its_summary_keeps_its_keys(tmp_path):
     stored, starts = unpacked("run", tmp_path), []
 

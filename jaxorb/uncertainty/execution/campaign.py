@@ -3,14 +3,11 @@
 import itertools
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, suppress
-from pathlib import Path
 from typing import Any, TypeAlias
 
-import equinox as eqx
-import jax
 import numpy as np
 
-from jaxorb.errors import ComputationError, InputError
+from jaxorb.errors import ComputationError
 from jaxorb.uncertainty.execution.cluster import on_cluster
 from jaxorb.uncertainty.execution.devices import find_devices, on_devices
 from jaxorb.uncertainty.statistics.events import Event
@@ -18,25 +15,10 @@ from jaxorb.uncertainty.statistics.experiment import Chunk, Experiment, Flown
 from jaxorb.uncertainty.statistics.reduction import Bins
 from jaxorb.uncertainty.statistics.totals import Totals
 from jaxorb.uncertainty.storage.checkpoint import Checkpoint
-from jaxorb.uncertainty.storage.fingerprint import fingerprint, program_of
-from jaxorb.uncertainty.storage.recognition import ScenarioRoot, same_statistics, take_over
+from jaxorb.uncertainty.storage.recognition import recognise
+from jaxorb.uncertainty.user_code import note_as_traced
 
 Progress: TypeAlias = Callable[[int, int], None]
-
-
-def open_checkpoint(
-    root: str | Path | ScenarioRoot | None, experiment: Experiment, events: Sequence[Event], *more: Any
-) -> Checkpoint | None:
-    """The folder of this very study. It is read before anything compiles, so that a fault is reported at once."""
-    if root is None:
-        return None
-    metric: Any = experiment.metric
-    if metric is not None and not isinstance(metric, eqx.Module):  # a module holds its numbers in the open
-        metric = program_of(metric, eqx.filter_eval_shape(experiment.mission.fly, jax.random.key(0)))
-    settings = (experiment.draws, experiment.samples, experiment.chunk_size, events, *more)
-    name = fingerprint(experiment.mission, experiment.errors, metric, settings)
-    folder, label = root if isinstance(root, ScenarioRoot) else (root, None)
-    return Checkpoint(folder, name, experiment.chunk_size, label)
 
 
 def run_campaign(
@@ -49,17 +31,13 @@ def run_campaign(
     progress: Progress | None,
 ) -> Totals:
     """Fly what `store` does not hold. `pilot` is the first chunk, whose values also place the histograms' bins."""
+    note_as_traced(*experiment.definition)
     if store is not None:
-        take_over(store, experiment, pilot, events)
+        recognise(store, experiment, pilot, events)
     totals, lost = (None, []) if store is None else (store.found, store.lost)
-    if store is None or totals is None:
+    if totals is None:
         bins = {name: Bins.around(np.asarray(values)[pilot.good]) for name, values in pilot.metrics.items()}
         totals = Totals(bins, np.zeros(len(events), dtype=np.int64))
-    elif not same_statistics(totals, pilot):  # a study's name covers its numbers, but not the code of a force
-        raise InputError(
-            f"The samples in {store.folder} came from the same numbers but from different code: the first ones no "
-            "longer give the same results. Delete that folder, or choose another checkpoint."
-        )
 
     def chunks(bins: dict[str, Bins], done: int) -> Generator[Chunk, None, None]:
         if not done or 0 in lost:

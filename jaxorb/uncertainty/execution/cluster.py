@@ -16,6 +16,7 @@ from jaxorb.extras import require
 from jaxorb.uncertainty.execution.devices import ahead, find_devices, placed, run_on
 from jaxorb.uncertainty.statistics.experiment import Chunk, Experiment
 from jaxorb.uncertainty.statistics.reduction import Bins
+from jaxorb.uncertainty.user_code import drop_outdated_programs
 
 _CONNECT_SECONDS = 5
 _IDLE_SECONDS = 60  # long enough for a lost worker to start again
@@ -137,8 +138,9 @@ def _run_packed(study: bytes, version: str, kind: str | None, first: int) -> Chu
     return run_on(*copies[next(_turns) % len(copies)], first, bins)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=1)
 def _unpacked(study: bytes, kind: str | None) -> tuple[list[tuple[Any, Experiment]], dict[str, Bins]]:
     """Kept, because a metric that is unpacked again is a new function, and would compile again."""
     experiment, bins = pickle.loads(study)
+    drop_outdated_programs(*experiment.definition)
     return [(device, placed(experiment, device)) for device in find_devices(kind)], bins

@@ -21,6 +21,7 @@ from jaxorb.uncertainty.missions.interface import Changes, Metrics, Mission, fli
 from jaxorb.uncertainty.missions.metrics import Metric, measure, status_of, tracks_of, warn_if_sparse
 from jaxorb.uncertainty.statistics.importance import Proposal
 from jaxorb.uncertainty.statistics.reduction import Bins, reduce_metric, reduce_track
+from jaxorb.uncertainty.user_code import drop_outdated_programs
 
 _CHUNK_BYTES = 2**24
 # On a CPU, long flights are measured one by one and summed in spans of time, which keeps the work in the cache.
@@ -91,7 +92,13 @@ class Experiment(eqx.Module):
         size = int(chunk_size or _default_chunk_size(mission, samples))
         states = size * len(mission.states) * len(mission.times)
         limits.require_at_most(states, limits.OUTPUT_STATES, "The number of states in a chunk", "Lower chunk_size.")
+        drop_outdated_programs(mission, errors, metric)
         return cls(mission, errors, Draws.of(errors.size, seed, sampler), metric, int(samples), size)
+
+    @property
+    def definition(self) -> tuple[Any, ...]:
+        """The parts that may hold the user's own code."""
+        return self.mission, self.errors, self.metric
 
     def draw(self, numbers: Int[np.ndarray, " sample"]) -> tuple[Normals, PRNGKeyArray]:
         return _draw(self.draws, self.proposal, numbers)

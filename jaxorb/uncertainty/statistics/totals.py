@@ -63,7 +63,8 @@ class Totals:
                 name, kind = key.split(".")
                 sums.setdefault(name, {})[kind] = value
         bins = {name: Bins(own.pop("centre"), own.pop("width")) for name, own in sums.items() if "counts" in own}
-        return cls(bins, arrays["hits"], int(arrays["done"]), arrays["statuses"], arrays["failures"], sums)
+        statuses = np.pad(arrays["statuses"], (0, max(len(Status) - len(arrays["statuses"]), 0)))  # releases add kinds
+        return cls(bins, arrays["hits"], int(arrays["done"]), statuses, arrays["failures"], sums)
 
 
 def _copied(sums: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -72,7 +73,10 @@ def _copied(sums: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def _merged(old: dict[str, np.ndarray], before: int, new: dict[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
-    """The pairwise update of Chan, Golub and LeVeque, which never subtracts large sums."""
+    """The pairwise update, which never subtracts large sums.
+
+    Chan, Golub and LeVeque, "Algorithms for computing the sample variance", The American Statistician 37 (1983).
+    """
     shift, share = new["mean"] - old["mean"], count / max(before + count, 1)
     mean = old["mean"] + share * shift
     if "products" in new:

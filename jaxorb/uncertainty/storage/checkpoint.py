@@ -14,9 +14,9 @@ import numpy as np
 from jaxorb.errors import ComputationError, InputError
 from jaxorb.files import replaced
 from jaxorb.uncertainty.statistics.totals import Totals
+from jaxorb.uncertainty.storage.identity import LABEL, RECORD, Record, label_of
 
 FORMAT = 1
-_LABEL = "scenario.txt"
 _PATIENCE = 20  # the totals can be large, so fly for this many times as long as the last save took
 
 Arrays = dict[str, np.ndarray]
@@ -26,10 +26,10 @@ class Checkpoint:
     """One study's folder: a file of rows for each chunk, and the last two states of the totals.
 
     `found` is the latest totals that could be read, and `lost` lists the chunks in them whose rows could not. A
-    scenario's store has a `label`. While it is empty, `relatives` are the folders that may hold its samples.
+    scenario's store has a `label`. While it is empty, `others` are the folders beside it that hold samples.
     """
 
-    def __init__(self, root: str | Path, name: str, chunk_size: int, label: str | None = None) -> None:
+    def __init__(self, root: str | Path, name: str, chunk_size: int, record: Record, label: str | None = None) -> None:
         self.folder, self.saved, self._due = Path(root).absolute() / name, 0, 0.0
         self._kept: list[Path] = []
         if Path(root).exists() and not Path(root).is_dir():
@@ -37,27 +37,31 @@ class Checkpoint:
         with self._writing():
             self.folder.mkdir(parents=True, exist_ok=True)
         totals = () if any(self.folder.iterdir()) else self.folder.parent.glob("*/totals-*.npz")
-        self.label, self._others = label, sorted({path.parent for path in totals})
-        self.relatives = [folder for folder in self._others if label and _label_of(folder) in (label, None)]
+        self.record, self.label, self.others = record, label, sorted({path.parent for path in totals})
         self.found = self._latest_totals()
         self.lost = [first for first in range(0, self.saved, chunk_size) if self._rows(first) is None]
 
     def settle(self, earlier: "Checkpoint | None" = None) -> None:
-        """Go on in this folder, or in that of `earlier`."""
+        """Go on in this folder, or in that of `earlier`, and record whose it is."""
         if earlier is not None:
             with suppress(OSError):
                 self.folder.rmdir()
             self.folder, self.found, self.saved = earlier.folder, earlier.found, earlier.saved
             self._kept = earlier._kept
-        elif self._others:
+        elif self.others:
             warnings.warn(
                 f"{self.folder.parent} holds Monte Carlo samples of a different scenario. They are kept but not used, "
                 "and this one starts from its first sample.",
                 stacklevel=2,
             )
-        if self.label not in (None, _label_of(self.folder)):
-            with self._writing(), replaced(self.folder / _LABEL) as partial:
-                partial.write_text(f"{self.label}\n", encoding="ascii")
+        if self.label not in (None, label_of(self.folder)):
+            self._write_text(LABEL, f"{self.label}\n")
+        if self.record != Record.read(self.folder):
+            self._write_text(RECORD, self.record.text())
+
+    def _write_text(self, name: str, text: str) -> None:
+        with self._writing(), replaced(self.folder / name) as partial:
+            partial.write_text(text, encoding="ascii")
 
     def _latest_totals(self) -> Totals | None:
         for path in sorted(self.folder.glob("totals-*.npz"), reverse=True):
@@ -73,7 +77,7 @@ class Checkpoint:
     def all_rows(self, firsts: Iterable[int]) -> Iterator[Arrays]:
         for first in firsts:
             if (rows := self._rows(first)) is None:
-                raise ComputationError(f"{self.folder} has been changed. Run the same command to mend it.")
+                raise ComputationError(f"{self.folder} has been changed. Run the same command to repair it.")
             yield rows
 
     def save_rows(self, first: int, rows: Arrays) -> None:
@@ -133,12 +137,5 @@ class Checkpoint:
         except OSError as error:
             raise ComputationError(
                 f"Cannot write the checkpoint in {self.folder.parent}: {error.strerror or error}. {self.saved:,} "
-                "finished samples are kept. Free some space or mend the folder, and run the same command to resume."
+                "finished samples are kept. Free some space or repair the folder, and run the same command to resume."
             ) from error
-
-
-def _label_of(folder: Path) -> str | None:
-    try:
-        return (folder / _LABEL).read_text(encoding="ascii", errors="replace").strip()
-    except OSError:
-        return None

@@ -83,7 +83,7 @@ def write_netcdf(path: Path, chunks: Iterable[dict[str, np.ndarray]], samples: i
                 first = last
     except OSError as error:
         reason = error.strerror or error
-        raise ComputationError(f"Cannot write {path}: {reason}. Free some space or mend the folder.") from error
+        raise ComputationError(f"Cannot write {path}: {reason}. Free some space or repair the folder.") from error
 
 
 def _attributes(name: str) -> dict[str, object]:

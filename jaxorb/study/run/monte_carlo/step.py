@@ -29,8 +29,8 @@ from jaxorb.uncertainty.missions.interface import flight_in
 from jaxorb.uncertainty.monte_carlo import monte_carlo
 from jaxorb.uncertainty.statistics.events import CONFIDENCE
 from jaxorb.uncertainty.storage.fingerprint import fingerprint
+from jaxorb.uncertainty.storage.identity import ScenarioRoot
 from jaxorb.uncertainty.storage.netcdf import can_write_netcdf
-from jaxorb.uncertainty.storage.recognition import ScenarioRoot
 
 SAMPLES_FILE = "monte_carlo.nc"
 
