@@ -81,7 +81,7 @@ from .geometry.vectors import safe_norm as safe_norm
 from .guidance.reconfiguration import Reconfiguration as Reconfiguration
 from .guidance.reconfiguration import reconfigure as reconfigure
 from .io.ephemeris import Ephemeris as Ephemeris
-from .io.oem import write_oem as write_oem
+from .io.oem_writer import write_oem as write_oem
 from .io.opm import write_opm as write_opm
 from .io.read import read_orbit as read_orbit
 from .propagation.burns import Burns as Burns

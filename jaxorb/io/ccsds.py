@@ -160,9 +160,9 @@ def _local_axes(frame: str, state: Float[np.ndarray, "6"]) -> Float[np.ndarray, 
     return axes / np.linalg.norm(axes, axis=1, keepdims=True)
 
 
-def header_lines(kind: str) -> list[str]:
+def header_lines(kind: str, version: str = "2.0") -> list[str]:
     now = datetime.datetime.now(datetime.UTC)
-    return [f"CCSDS_{kind}_VERS = 2.0", f"CREATION_DATE = {now:%Y-%m-%dT%H:%M:%S}", "ORIGINATOR = jaxorb"]
+    return [f"CCSDS_{kind}_VERS = {version}", f"CREATION_DATE = {now:%Y-%m-%dT%H:%M:%S}", "ORIGINATOR = jaxorb"]
 
 
 def metadata_lines(ephemeris: Ephemeris, frame: str, scale: str) -> list[str]:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -12,10 +13,17 @@ from numpy.typing import ArrayLike
 
 from jaxorb.environment.epoch import Epoch
 from jaxorb.errors import AccuracyWarning, InputError
-from jaxorb.io.interpolation import States, Times, interpolate
+from jaxorb.io.interpolation import SAME_TIME, States, Times, interpolate
+from jaxorb.io.intervals import ACCURACY, USELESS, Estimate
 
-_SLACK = 1e-6  # seconds: files round their epochs
-_WARN_ERROR, _REFUSE_ERROR = 1.0, 1000.0  # metres
+
+class Span(NamedTuple):
+    """The times [s] between which a segment gives states, and its rows, which may reach further."""
+
+    start: float
+    stop: float
+    times: Times
+    states: States
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +41,8 @@ class Ephemeris:
             across them.
         object_id: The international designator or catalogue number, if it is known.
         theory: For a TLE or an OMM, SGP4 as a function from seconds to states.
+        margins: By the number of the segment, an OEM's useable times and its rows outside them.
+        derived: The numbers of the segments whose velocities were worked out from their positions.
     """
 
     name: str
@@ -44,6 +54,8 @@ class Ephemeris:
     segments: tuple[int, ...] = (0,)
     object_id: str | None = None
     theory: Callable[[Times], States] | None = field(default=None, repr=False)
+    margins: Mapping[int, Span] = field(default_factory=dict, repr=False)
+    derived: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "epoch", Epoch(self.epoch))
@@ -69,43 +81,90 @@ class Ephemeris:
         """The samples of each segment."""
         return [slice(*ends) for ends in pairwise([*self.segments, len(self.times)])]
 
+    @property
+    def spans(self) -> list[Span]:
+        """Each segment with its margins."""
+        spans = []
+        for number, part in enumerate(self.slices):
+            times, states = self.times[part], self.states[part]
+            span = Span(times[0], times[-1], times, states)
+            if (margin := self.margins.get(number)) is not None:
+                before, after = margin.times < times[0], margin.times > times[-1]
+                times = np.r_[margin.times[before], times, margin.times[after]]
+                states = np.vstack([margin.states[before], states, margin.states[after]])
+                span = Span(min(margin.start, span.start), max(margin.stop, span.stop), times, states)
+            spans.append(span)
+        return spans
+
     def state_at(self, epoch: Epoch | str) -> Float[np.ndarray, "6"]:
         """The GCRF state at an instant: by SGP4 for an element set, and otherwise interpolated within the span."""
         return self.sample([Epoch(epoch) - self.epoch])[0]
 
     def sample(self, times: ArrayLike) -> States:
-        """As `state_at`, for many times [s] from `epoch`. Where two segments meet, the later one is used."""
-        at = np.atleast_1d(np.asarray(times, dtype=float))
-        if at.ndim != 1 or not np.isfinite(at).all():
-            raise InputError("times must be a list of finite seconds.")
+        """As `state_at`, for many times [s] from `epoch`. Where two segments meet, the later one is used.
+
+        An estimated error of over 1 m or 0.1 m/s gives an `AccuracyWarning`, and a thousand times that an `InputError`.
+        """
+        at = _checked(times)
         if self.theory is not None:
             return self.theory(at)
-        states, errors = np.empty((len(at), 6)), np.zeros(len(at))
-        owners = np.maximum(np.searchsorted(self.times[list(self.segments)], at + _SLACK, side="right") - 1, 0)
-        slices = self.slices
-        for owner in np.unique(owners):
-            part, chosen = slices[owner], owners == owner
-            known, wanted = self.times[part], at[chosen]
-            for time in wanted[(wanted < known[0] - _SLACK) | (wanted > known[-1] + _SLACK)][:1]:
-                raise InputError(f"{self.name} has no state at {self.epoch + time}. It covers {self.coverage}.")
-            states[chosen], errors[chosen] = interpolate(known, self.states[part], wanted)
-        if errors.max(initial=0.0) > _WARN_ERROR:
-            message = (
-                f"The samples of {self.name} around {self.epoch + at[errors.argmax()]} are so far apart that "
-                f"interpolation may be {errors.max():.2g} m off. Use the time of a sample, or a denser file."
-            )
-            if errors.max() > _REFUSE_ERROR:
+        states, errors = self._interpolate(at)
+        if (errors > ACCURACY).any():
+            worst = (errors / ACCURACY).max(axis=1).argmax()
+            message = self._doubt(at[worst], errors[worst])
+            if (errors > USELESS).any():
                 raise InputError(message)
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         return states
 
+    def interpolation_error(self, times: ArrayLike) -> Float[np.ndarray, "time 2"]:
+        """The estimated error of `sample` in position [m] and velocity [m/s]. The rows' own error is not in it."""
+        at = _checked(times)
+        return np.zeros((len(at), 2)) if self.theory is not None else self._interpolate(at).errors
+
+    def _interpolate(self, at: Times) -> Estimate:
+        spans, states, errors = self.spans, np.empty((len(at), 6)), np.zeros((len(at), 2))
+        starts, stops = np.array([span[:2] for span in spans]).T
+        owners = np.maximum(np.searchsorted(starts, at + SAME_TIME, side="right") - 1, 0)
+        outside = (at < starts[owners] - SAME_TIME) | (at > stops[owners] + SAME_TIME)
+        if outside.any():
+            raise InputError(f"{self.name} has no state at {self.epoch + at[outside][0]}. It covers {self.coverage}.")
+        for owner in np.unique(owners):
+            span, chosen = spans[owner], owners == owner
+            found = interpolate(span.times, span.states, at[chosen], derived=owner in self.derived)
+            states[chosen], errors[chosen] = found
+        return Estimate(states, errors)
+
+    def _doubt(self, time: float, errors: Float[np.ndarray, "2"]) -> str:
+        rows = next(span.times for span in reversed(self.spans) if span.start <= time + SAME_TIME)
+        sizes = [f"{x:.2g} {unit}" for x, unit, limit in zip(errors, ("m", "m/s"), ACCURACY, strict=True) if x > limit]
+        size = " and ".join(sizes) if np.isfinite(errors).all() else "far"
+        after = np.clip(np.searchsorted(rows, time), 1, len(rows) - 1)
+        if errors[0]:
+            subject, advice = f"state of {self.name}", "Use the time of a row, or a denser file."
+        else:
+            subject, advice = f"derived velocity of {self.name}", "Use a time at which the rows are dense."
+        return (
+            f"At {self.epoch + time} the {subject} may be {size} off. The rows there, "
+            f"{rows[after] - rows[after - 1]:.6g} s apart, are too far apart or too noisy, or a manoeuvre lies "
+            f"between them. {advice}"
+        )
+
     @property
     def coverage(self) -> str:
-        """The span of the samples, in words."""
-        if len(self.times) == 1:
+        """The times that have a state, in words."""
+        spans = self.spans
+        if spans[0].start == spans[-1].stop:
             return f"only {self.epoch + self.times[0]}"
-        spans = [f"{self.epoch + self.times[s.start]} to {self.epoch + self.times[s.stop - 1]}" for s in self.slices]
-        return ", ".join(spans if len(spans) <= 4 else [*spans[:2], "...", spans[-1]])
+        words = [f"{self.epoch + span.start} to {self.epoch + span.stop}" for span in spans]
+        return ", ".join(words if len(words) <= 4 else [*words[:2], "...", words[-1]])
+
+
+def _checked(times: ArrayLike) -> Times:
+    at = np.atleast_1d(np.asarray(times, dtype=float))
+    if at.ndim != 1 or not np.isfinite(at).all():
+        raise InputError("times must be a list of finite seconds.")
+    return at
 
 
 def regular_times(duration: float, step: float) -> Times:

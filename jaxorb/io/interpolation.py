@@ -1,57 +1,98 @@
-"""Polynomials through the samples of an orbit."""
-
-import math
+"""States between the rows of an ephemeris, and velocities for rows that have none, each with an error estimate."""
 
 import numpy as np
 from jaxtyping import Float, Int
 
-Times = Float[np.ndarray, " time"]
-States = Float[np.ndarray, "time 6"]
+from jaxorb.constants import EARTH_MU
+from jaxorb.io.intervals import ACCURACY, Ends, Estimate, Rows, States, Times, search
+from jaxorb.io.reference_arc import gravity
 
-_HERMITE_NODES = 6
-_LAGRANGE_NODES = 9
-_DENSE = 0.15  # radians of orbit between samples
+__all__ = ["SAME_TIME", "States", "Times", "differentiate", "interpolate"]
 
+SAME_TIME = 1e-6  # seconds: files round their epochs
 
-def interpolate(times: Times, states: States, at: Times) -> tuple[States, Times]:
-    """States between the samples, and an estimate of each position's error [m]."""
-    nodes = _nearest(times, at, _HERMITE_NODES)
-    offsets, nearest = times[nodes] - at[:, None], states[nodes[:, 0]]
-    position, velocity = _newton(offsets, states[nodes, :3], states[nodes, 3:])
-    radius, speed = np.linalg.norm(nearest.reshape(-1, 2, 3), axis=-1).T
-    angles = offsets * (speed / radius)[:, None]
-    if len(times) >= _LAGRANGE_NODES:
-        # Where samples are close, differences of rounded positions are noisier than the stated velocities.
-        nodes = _nearest(times, at, _LAGRANGE_NODES)
-        stated, _ = _newton(times[nodes] - at[:, None], states[nodes, 3:])
-        velocity = np.where(np.ptp(angles, axis=1, keepdims=True) < _DENSE * _HERMITE_NODES, stated, velocity)
-    error = radius * np.prod(np.minimum(angles**2, 1e6), axis=1) / math.factorial(2 * angles.shape[1])
-    return np.hstack([position, velocity]), error
+_WIDE = 0.04  # radians of orbit, over which rounded positions give a good velocity
+_PASSES = 6
+_TAPER = 12.0  # the position's error grows from zero at a row, to its full size a twelfth of the interval away
+# The bound is for a hidden manoeuvre. Where the intervals nearby are about as rough, the cause is the gravity field or
+# noise, and the error is smaller. Both ratios are measured on precise orbits of low satellites.
+_NEARBY = np.r_[-8:0, 1:9]
+_STANDS_OUT, _OVERSTATED = 12.0, np.array([7.0, 2.0])
 
 
-def differentiate(times: Times, positions: Float[np.ndarray, "time 3"]) -> Float[np.ndarray, "time 3"]:
-    """The velocity at each sample."""
-    nodes = _nearest(times, times, _LAGRANGE_NODES)
-    return _newton(times[nodes] - times[:, None], positions[nodes])[1]
+def interpolate(times: Times, states: States, at: Times, *, derived: bool = False) -> Estimate:
+    """The states at times within the rows' span. `derived` says that the rows' velocities came from `differentiate`."""
+    after = np.minimum(np.searchsorted(times, at - SAME_TIME), len(times) - 1)
+    found, rows = Estimate(states[after], np.zeros((len(at), 2))), Rows(times, states, stated=not derived)
+    between = np.flatnonzero((times[after] - at > SAME_TIME) & (after > 0))
+    ends = np.column_stack([after[between] - 1, after[between]])
+    if derived:
+        doubts, needed = np.full(len(times), np.inf), np.union1d(after, ends)
+        doubts[needed] = _row_velocities(rows, needed).errors[:, 1]
+        found.errors[:, 1], rows = doubts[after], rows._replace(doubts=doubts)
+    found.states[between], found.errors[between] = _estimate(rows, ends, at[between])
+    start, stop = times[ends.T]
+    found.errors[between, 0] *= np.minimum(
+        _TAPER * np.minimum(at[between] - start, stop - at[between]) / (stop - start), 1
+    )
+    return found
 
 
-def _nearest(times: Times, at: Times, count: int) -> Int[np.ndarray, "time node"]:
-    """The samples closest to each time, closest first, so that a gap is not bridged without need."""
-    width = min(2 * count, len(times))
-    window = np.clip(np.searchsorted(times, at) - count, 0, len(times) - width)[:, None] + np.arange(width)
-    return np.take_along_axis(window, np.argsort(np.abs(times[window] - at[:, None]), axis=1)[:, :count], axis=1)
+def differentiate(times: Times, positions: Float[np.ndarray, "time 3"]) -> Estimate:
+    """The rows with velocities. Each pass flies its reference arcs with the velocities of the pass before."""
+    states = np.hstack([positions, _rough_velocities(times, positions)])
+    errors, pending = np.zeros((len(times), 2)), np.arange(len(times))
+    for _ in range(_PASSES):
+        found = _row_velocities(Rows(times, states, stated=False), pending)
+        moved = pending[np.linalg.norm(found.states[:, 3:] - states[pending, 3:], axis=1) > ACCURACY[1]]
+        states[pending, 3:], errors[pending, 1] = found.states[:, 3:], found.errors[:, 1]
+        pending = np.unique(np.clip(moved[:, None] + [-1, 0, 1], 0, len(times) - 1))
+    return Estimate(states, errors)
 
 
-def _newton(offsets: np.ndarray, values: np.ndarray, slopes: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """Value and slope at offset zero of the polynomial through `values`, and through `slopes` if they are given."""
-    repeats = 1 if slopes is None else 2
-    offsets, table = np.repeat(offsets, repeats, axis=1)[..., None], np.repeat(values, repeats, axis=1)
-    value, slope, basis, basis_slope = table[:, 0], np.zeros_like(table[:, 0]), 1.0, 0.0
-    for order in range(1, offsets.shape[1]):
-        widths = offsets[:, order:] - offsets[:, :-order]
-        table = np.diff(table, axis=1) / np.where(widths == 0, 1.0, widths)
-        if order == 1 and slopes is not None:
-            table[:, ::2] = slopes
-        basis, basis_slope = -basis * offsets[:, order - 1], basis - basis_slope * offsets[:, order - 1]
-        value, slope = value + table[:, 0] * basis, slope + table[:, 0] * basis_slope
-    return value, slope
+def _rough_velocities(times: Times, positions: Float[np.ndarray, "time 3"]) -> Float[np.ndarray, "time 3"]:
+    """The chord to the nearer neighbour, corrected for gravity that changes steadily along it."""
+    steps = np.r_[np.inf, np.diff(times), np.inf]
+    other = np.arange(len(times)) + np.where(steps[1:] <= steps[:-1], 1, -1)
+    step, pull = (times[other] - times)[:, None], gravity(positions.T).T
+    return (positions[other] - positions) / step - step * (pull / 3 + pull[other] / 6)
+
+
+def _row_velocities(rows: Rows, chosen: Int[np.ndarray, " time"]) -> Estimate:
+    """From the positions alone, over the best of the intervals that start or end at each chosen row."""
+    times, at = rows.times, rows.times[chosen]
+    reach = _WIDE * np.sqrt(np.linalg.norm(rows.states[chosen, :3], axis=1) ** 3 / EARTH_MU)
+    wide = np.searchsorted(times, at - reach, side="right") - 1, np.searchsorted(times, at + reach)
+    found = Estimate(rows.states[chosen], np.full((len(chosen), 2), np.inf))
+    for candidates, enough in ((wide, 0.0), ((chosen - 1, chosen + 1), ACCURACY[1] / 100)):
+        others = np.clip(np.column_stack(candidates), 0, len(times) - 1)
+        place, side = np.nonzero((others != chosen[:, None]) & (found.errors[:, 1:] > enough))
+        tried = _estimate(rows, np.sort(np.column_stack([chosen[place], others[place, side]])), at[place])
+        for one in (0, 1):
+            better = (side == one) & (tried.errors[:, 1] < found.errors[place, 1])
+            found.states[place[better]], found.errors[place[better]] = tried.states[better], tried.errors[better]
+    return found
+
+
+def _estimate(rows: Rows, ends: Ends, at: Times) -> Estimate:
+    found = search(rows, ends, at)
+    doubtful = ((found.errors > ACCURACY) & (found.errors < _OVERSTATED * ACCURACY)).any(axis=1)
+    if doubtful.any():
+        intervals, owners = np.unique(ends[doubtful], axis=0, return_inverse=True)
+        bounds, usual = found.errors[doubtful], _usual_bounds(rows, intervals)[owners]
+        found.errors[doubtful] = np.where(bounds < _STANDS_OUT * usual, bounds / _OVERSTATED, bounds)
+    return found
+
+
+def _usual_bounds(rows: Rows, ends: Ends) -> Float[np.ndarray, "interval 2"]:
+    """The median bound of intervals as long as each of these, before and after it. Zero if there are under three."""
+    times, widths = rows.times, np.diff(rows.times[ends])
+    shifted = times[ends][:, None] + (_NEARBY * widths)[..., None]
+    nearby = np.rint(np.interp(shifted, times, np.arange(len(times)))).astype(int)
+    ratios = np.diff(times[nearby])[..., 0] / widths
+    alike = (ratios > 0.5) & (ratios < 2) & (nearby != ends[:, None]).any(axis=-1)
+    bounds = np.full(nearby.shape, np.inf)
+    bounds[alike] = search(rows, nearby[alike], times[nearby[alike][:, 0]]).errors
+    bounds[alike] /= np.maximum(ratios[alike][:, None], 1.0) ** [4, 3]
+    count = np.isfinite(bounds).sum(axis=1, keepdims=True)
+    return np.where(count >= 3, np.take_along_axis(np.sort(bounds, axis=1), (count - 1) // 2, axis=1), 0.0)[:, 0]

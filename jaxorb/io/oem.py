@@ -1,22 +1,18 @@
-"""CCSDS orbit ephemeris messages."""
+"""Read CCSDS orbit ephemeris messages."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
-from jaxorb.environment.dates import time_scale
 from jaxorb.environment.epoch import Epoch
-from jaxorb.environment.frames import convert_frame, frame_name
 from jaxorb.errors import InputError
 from jaxorb.io import ccsds
 from jaxorb.io.ephemeris import Ephemeris
-from jaxorb.io.samples import Samples, assemble
+from jaxorb.io.samples import ROUNDING, Samples, assemble
 from jaxorb.io.source import Candidate, Stated
 from jaxorb.text import LineError, at_line, parse_number
 
 _COLUMNS = (*ccsds.STATE_UNITS, "X_DDOT", "Y_DDOT", "Z_DDOT")
-_ROUNDING = 1e-3  # seconds by which the metadata's times may differ from the rows'
 
 
 def read_oem(segments: Sequence[ccsds.Segment], stated: Stated) -> list[Candidate]:
@@ -26,34 +22,13 @@ def read_oem(segments: Sequence[ccsds.Segment], stated: Stated) -> list[Candidat
     return [Candidate(name, (code,), partial(_load, parts, stated)) for (name, code), parts in objects.items()]
 
 
-def write_oem(path: str | Path, ephemeris: Ephemeris, *, frame: str = "GCRF", time_system: str = "UTC") -> None:
-    """Write a CCSDS orbit ephemeris message (version 2.0, KVN), to a micrometre and a nanosecond."""
-    frame, scale = frame_name(frame), time_scale(time_system)
-    states = convert_frame(ephemeris.states, ephemeris.epoch, "GCRF", frame, times=ephemeris.times) / 1e3
-    dates = [(ephemeris.epoch + time).iso(scale, digits=9) for time in ephemeris.times]
-    if all(date.endswith("000") for date in dates):
-        dates = [date[:-3] for date in dates]
-    row = "{} {:.9f} {:.9f} {:.9f} {:.12f} {:.12f} {:.12f}"
-    lines = ccsds.header_lines("OEM")
-    for part in ephemeris.slices:
-        lines += ["", "META_START", *ccsds.metadata_lines(ephemeris, frame, scale)]
-        lines += [f"START_TIME = {dates[part.start]}", f"STOP_TIME = {dates[part.stop - 1]}", "META_STOP", ""]
-        lines += [row.format(date, *state) for date, state in zip(dates[part], states[part].tolist(), strict=True)]
-        if part.start == 0 and ephemeris.covariance is not None:
-            matrix = ccsds.covariance_in(frame, ephemeris)
-            lines += ["", "COVARIANCE_START", f"EPOCH = {dates[0]}"]
-            lines += [" ".join(f"{value:.15e}" for value in matrix[k, : k + 1]) for k in range(6)]
-            lines += ["COVARIANCE_STOP"]
-    ccsds.write_lines(path, lines)
-
-
 def _load(segments: Sequence[ccsds.Segment], stated: Stated) -> Ephemeris:
     name, designator = segments[0].names(stated)
     parts = [_samples(segment, stated) for segment in segments]
     ephemeris = assemble(name, parts, object_id=designator or None)
     _, scale = segments[0].conventions(stated)
     for block in segments[0].covariances:
-        if abs(block.epoch("EPOCH", scale) - ephemeris.epoch) < _ROUNDING:
+        if abs(block.epoch("EPOCH", scale) - ephemeris.epoch) < ROUNDING:
             return replace(ephemeris, covariance=ccsds.read_covariance(block, parts[0], ephemeris))
     return ephemeris
 
@@ -71,12 +46,8 @@ def _samples(segment: ccsds.Segment, stated: Stated) -> Samples:
     def limit(key: str, default: Epoch) -> Epoch:
         return segment.epoch(key, scale) if key in segment else default
 
-    first, last = limit("USEABLE_START_TIME", samples.epochs[0]), limit("USEABLE_STOP_TIME", samples.epochs[-1])
-    useable = Samples(samples.frame, samples.frame_epoch)
-    for line, epoch, row in zip(samples.lines, samples.epochs, samples.rows, strict=True):
-        if epoch - first > -_ROUNDING and last - epoch > -_ROUNDING:
-            useable.add(line, epoch, row)
-    return useable
+    useable = limit("USEABLE_START_TIME", samples.epochs[0]), limit("USEABLE_STOP_TIME", samples.epochs[-1])
+    return samples if useable == (samples.epochs[0], samples.epochs[-1]) else replace(samples, useable=useable)
 
 
 def _require_stated_span(segment: ccsds.Segment, samples: Samples, scale: str) -> None:
@@ -88,7 +59,7 @@ def _require_stated_span(segment: ccsds.Segment, samples: Samples, scale: str) -
             raise LineError(samples.lines[index], f"this epoch is outside the segment's span, {start} to {stop}.")
     # Some producers round STOP_TIME up, so only a gap that would hold another row counts.
     step = samples.epochs[-1] - samples.epochs[-2] if len(samples.epochs) > 1 else 0.0
-    if stop - samples.epochs[-1] > max(0.99 * step, _ROUNDING) and not segment.covariances:
+    if stop - samples.epochs[-1] > max(0.99 * step, ROUNDING) and not segment.covariances:
         raise LineError(
             samples.lines[-1],
             f"the file is cut short: the states end at {samples.epochs[-1]}, but STOP_TIME is {stop}. "

@@ -15,7 +15,7 @@ from jaxorb.environment.epoch import Epoch
 from jaxorb.environment.frames import convert_frame, frame_name
 from jaxorb.errors import AccuracyWarning, ComputationError, InputError
 from jaxorb.io.ephemeris import Ephemeris, regular_times
-from jaxorb.io.oem import write_oem
+from jaxorb.io.oem_writer import write_oem
 from jaxorb.study.output import check_writable, file_stems, staged, write_csv, write_summary
 
 if TYPE_CHECKING:

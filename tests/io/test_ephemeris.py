@@ -44,7 +44,7 @@ def test_nothing_is_interpolated_across_a_burn():
 
 def test_wide_gaps_warn_and_then_refuse():
     with pytest.warns(jo.AccuracyWarning, match="far apart"):
-        sampled(np.array([0.0, 240])).sample(120)
+        sampled(np.r_[0:600:60, 7000:7600:60].astype(float)).sample(550)
     with pytest.raises(jo.InputError, match="far apart"):
         sampled(np.r_[0:600:60, 20000:20600:60].astype(float)).sample(9000)
 

@@ -12,7 +12,7 @@ from jaxorb.fitting.orbits.correction import COEFFICIENTS, root_mean_square
 from jaxorb.fitting.orbits.orbit_fit import OrbitFit, fit_orbit
 from jaxorb.fitting.orbits.orbit_pair import RelativeOrbit, common_start, relative_orbit
 from jaxorb.io.ephemeris import Ephemeris
-from jaxorb.io.oem import write_oem
+from jaxorb.io.oem_writer import write_oem
 from jaxorb.io.opm import write_opm
 from jaxorb.study.fit import chapter as fit_report
 from jaxorb.study.output import file_stems, staged, write_csv, write_summary

@@ -11,7 +11,7 @@ from jaxtyping import Float
 from jaxorb.control.upkeep import Upkeep
 from jaxorb.geometry.rtn import rtn_axes
 from jaxorb.io.ephemeris import Ephemeris
-from jaxorb.io.oem import write_oem
+from jaxorb.io.oem_writer import write_oem
 from jaxorb.propagation.burns import Burns
 from jaxorb.propagation.flight import Flight
 from jaxorb.propagation.propagate import propagate
