@@ -75,6 +75,7 @@ def fit(
             start=start,
             progress=progress,
             settings=model.settings(),
+            inputs=[*files, *model.files()],
             duration=3600 * hours,
             predict=3600 * predict,
             forces=model.forces(),

@@ -66,6 +66,9 @@ class ModelOptions:
         field = self.gravity_file.name if self.gravity_file else "EGM2008"
         return {"gravity_field": field, "degree": self.degree, "solar_activity": Path(self.solar_activity).name}
 
+    def files(self) -> list[Path]:
+        return [Path(name) for name in (self.gravity_file, self.solar_activity) if name and Path(name).is_file()]
+
     def forces(self) -> list["Force"]:
         from jaxorb.forces.harmonic_gravity import HarmonicGravity
         from jaxorb.forces.real_earth import real_forces

@@ -45,7 +45,8 @@ def propagate(
 
     model = model or ModelOptions()
     orbit = model.equip((stated or FileOptions()).read(file, object))
-    request = EphemerisRequest(orbit, 3600 * hours, quantity("step", step, "duration", "s"), start, out_frame, out)
+    seconds, inputs = quantity("step", step, "duration", "s"), [file, *model.files()]
+    request = EphemerisRequest(orbit, 3600 * hours, seconds, start, out_frame, out, inputs)
     if not sgp4:
         console.use_compilation_cache()
     with console.progress_bars() as progress:

@@ -34,6 +34,7 @@ class EphemerisRequest:
     start: Epoch | str | None
     frame: str
     out: Path
+    inputs: Sequence[Path] = ()
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.duration) and abs(self.duration) >= 1e-3 and self.step >= 1e-3):
@@ -68,7 +69,7 @@ def write_ephemeris(
         flown, failure = Ephemeris(orbit.name, epoch, times, states, object_id=orbit.object_id), None
 
     (stem,) = file_stems([orbit.name])
-    with staged(request.out) as scratch:
+    with staged(request.out, request.inputs) as scratch:
         write_oem(scratch / f"{stem}.oem", flown, frame=request.frame)
         _write_table(scratch / f"{stem}.csv", flown, request.frame)
         summary = {

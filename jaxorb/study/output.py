@@ -8,13 +8,15 @@ import re
 import shutil
 import tempfile
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from jaxorb import __version__
 from jaxorb.errors import ComputationError, InputError
+from jaxorb.study.inputs import InputFile
+from jaxorb.study.ownership import SUMMARY, make_room
 from jaxorb.text import located, read_text
 
 SUMMARY_FORMAT = 1
@@ -33,11 +35,11 @@ def check_writable(folder: str | Path) -> None:
 
 
 @contextlib.contextmanager
-def staged(folder: str | Path) -> Iterator[Path]:
+def staged(folder: str | Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """Give a scratch folder, whose files move into `folder` only once all of them are whole.
 
-    Files that an earlier summary.json lists and this run does not write are removed, so two runs never mix. Other
-    files are left alone.
+    They replace the earlier results of the same job, so two runs never mix. The `inputs`, the results of other jobs
+    and the user's own files are kept.
     """
     folder = Path(folder)
     check_writable(folder)
@@ -46,15 +48,12 @@ def staged(folder: str | Path) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
         yield scratch
-        fresh = sorted(scratch.iterdir(), key=lambda path: path.name == "summary.json")
-        stale = _listed_files(folder) - {path.name for path in fresh} if (scratch / "summary.json").exists() else ()
-        for blocker in [folder / path.name for path in fresh if (folder / path.name).is_dir()][:1]:
-            raise InputError(f"Cannot write {blocker}: it is a folder. Move it, or choose another --out.")
+        fresh = sorted(filter(Path.is_file, scratch.rglob("*")), key=lambda path: path == scratch / SUMMARY)
+        make_room(folder, scratch, fresh, inputs)
         for path in fresh:
-            path.replace(folder / path.name)
-        for path in folder.iterdir():
-            if path.name in stale and path.is_file():
-                path.unlink()
+            target = folder / path.relative_to(scratch)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            path.replace(target)
     except OSError as error:
         raise ComputationError(f"Cannot write results to {folder}: {error.strerror or error}.") from error
     finally:
@@ -65,24 +64,21 @@ def staged(folder: str | Path) -> Iterator[Path]:
                 folder.rmdir()  # only if it is empty
 
 
-def _listed_files(folder: Path) -> set[str]:
-    try:
-        return set(map(str, read_summary(folder).get("files", [])))
-    except (InputError, TypeError):
-        return set()
-
-
-def write_summary(scratch: Path, content: dict[str, Any]) -> None:
-    """Write summary.json, with the format, the versions and the names of the other files. Call it last."""
+def write_summary(scratch: Path, content: dict[str, Any], inputs: Mapping[str, InputFile] | None = None) -> None:
+    """Write summary.json and a copy of each input. Call it last: it lists the other files."""
     versions = {"jaxorb": __version__} | {name: version(name) for name in ("jax", "diffrax", "astropy-iers-data")}
     files = sorted(path.name for path in scratch.iterdir())
     summary = plain({"format": SUMMARY_FORMAT, **content, "versions": versions, "files": files})
-    (scratch / "summary.json").write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+    for name, file in (inputs or {}).items():
+        (scratch / file.copy).parent.mkdir(parents=True, exist_ok=True)
+        (scratch / file.copy).write_bytes(file.content)
+        summary.setdefault("inputs", {})[name] = file.copy
+    (scratch / SUMMARY).write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def read_summary(path: str | Path) -> dict[str, Any]:
     """Open a summary.json, or the folder that holds one."""
-    path = Path(path) / "summary.json" if Path(path).is_dir() else Path(path)
+    path = Path(path) / SUMMARY if Path(path).is_dir() else Path(path)
     text = read_text(path)
     with located(path):
         try:

@@ -28,6 +28,7 @@ from jaxorb.geometry.rtn import to_rtn
 from jaxorb.io.ephemeris import Ephemeris, regular_times
 from jaxorb.io.read import read_orbit
 from jaxorb.propagation.dynamics import Dynamics
+from jaxorb.study.inputs import InputFile, read_inputs
 from jaxorb.study.scenario.design_sections import FormationSection
 from jaxorb.study.scenario.schema import Scenario
 from jaxorb.study.scenario.sections import FILE_KEYS, SatelliteSection
@@ -57,9 +58,11 @@ class Setup:
     times: Float[Array, " time"]
     first_guess: Formation
     orbit_files: tuple[Ephemeris | None, ...]
+    inputs: dict[str, InputFile]  # as they were when the work began
 
 
 def set_up(scenario: Scenario) -> Setup:
+    inputs = read_inputs(scenario.files)
     sections: list[SatelliteSection] = [scenario.chief, *scenario.deputy]
     sections += [SatelliteSection()] * (scenario.deputy_count + 1 - len(sections))
     keys = ["chief", *(f"deputy[{k}]" for k in range(1, len(sections)))]
@@ -84,7 +87,7 @@ def set_up(scenario: Scenario) -> Setup:
         guess = first_guess(
             dynamics, chief, shape, method=section.first_guess, root_found=section.root_found, trim=trim
         )
-    return Setup(scenario, epoch, _names(sections, files), dynamics, as_float(times), guess, files)
+    return Setup(scenario, epoch, _names(sections, files), dynamics, as_float(times), guess, files, inputs)
 
 
 def build_shape(section: FormationSection, deputies: int) -> Shape:

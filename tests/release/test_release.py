@@ -94,6 +94,7 @@ def test_an_example_means_what_it_meant(name):
     assert holds(jo.load_scenario(EXAMPLES[name]).resolved(), EXAMPLES[name])
 
 
+@pytest.mark.filterwarnings("ignore:.*has no copy of")
 @pytest.mark.parametrize("command", ["run", "compare", "fit", "propagate"])
 def test_a_summary_opens_whole(command):
     path = HERE / "summaries" / f"{command}.json"

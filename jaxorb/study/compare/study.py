@@ -14,6 +14,7 @@ from jaxorb.fitting.comparison.compare import Comparison, compare_models, requir
 from jaxorb.fitting.comparison.model_errors import ModelErrors
 from jaxorb.io.ephemeris import regular_times
 from jaxorb.study.compare.sweep import ScenarioSweep, sweep_scenario
+from jaxorb.study.inputs import read_inputs
 from jaxorb.study.output import check_writable, staged, write_summary
 from jaxorb.study.plots.comparison import AXES, model_errors, plot_model_costs
 from jaxorb.study.report.page import Chapter, Table, duration_text, length_text, render_page
@@ -69,9 +70,10 @@ class ComparisonStudy:
     def write(self, out: str | Path) -> None:
         """Write summary.json and report.html into a folder."""
         page = render_page(f"{self.scenario.name}: which model?", self.verdict, list(self._chapters()), self.cautions)
-        with staged(out) as scratch:
+        files = self.scenario.files
+        with staged(out, files.values()) as scratch:
             (scratch / "report.html").write_text(page, encoding="utf-8")
-            write_summary(scratch, {"scenario": self.scenario.resolved(), **self._summary()})
+            write_summary(scratch, {"scenario": self.scenario.resolved(), **self._summary()}, read_inputs(files))
 
     def _rows(self, name: str, errors: ModelErrors) -> Iterator[tuple[str, ...]]:
         for fitted in (False, True):

@@ -25,11 +25,12 @@ def fit_files(
     start: Epoch | str | None = None,
     progress: Callable[[str, int, int | None], None] = lambda *_: None,
     settings: Mapping[str, Any] | None = None,
+    inputs: Sequence[Path] = (),
     **options: Any,
 ) -> list[tuple[str, str]]:
     """Write the summary, report, residuals, OEM and OPM, and return rows to show.
 
-    `options` go to `fit_orbit`, and `settings` are only recorded.
+    `options` go to `fit_orbit`, and `settings` are only recorded. No result replaces one of the `inputs`.
     """
     if start is None and len(orbits) == 2:
         start = common_start(*orbits)
@@ -43,7 +44,7 @@ def fit_files(
         warnings.warn(warning.message, stacklevel=2)
     cautions = list(dict.fromkeys(str(warning.message) for warning in caught))
 
-    with staged(out) as scratch:
+    with staged(out, inputs) as scratch:
         for stem, fit in zip(file_stems([orbit.name for orbit in orbits]), fits, strict=True):
             write_oem(scratch / f"{stem}.fit.oem", fit.ephemeris)
             write_opm(scratch / f"{stem}.fit.opm", fit.ephemeris)

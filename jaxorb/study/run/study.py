@@ -142,12 +142,12 @@ def _write(out: Path, setup: Setup, steps: dict[str, StepResult], study: Study) 
         _inputs_chapter(study),
     ]
     verdict = [line for step in steps.values() for line in step.verdict]
-    with staged(out) as scratch:
+    with staged(out, setup.scenario.files.values()) as scratch:
         for name, write in files.items():
             write(scratch / name)
         page = render_page(setup.scenario.name, verdict, chapters, study.cautions)
         (scratch / "report.html").write_text(page, encoding="utf-8")
-        write_summary(scratch, study.summary)
+        write_summary(scratch, study.summary, setup.inputs)
 
 
 def _inputs_chapter(study: Study) -> Chapter:

@@ -14,7 +14,9 @@ from pydantic import BaseModel, Field, PrivateAttr, ValidationError, model_valid
 from jaxorb import limits
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError
+from jaxorb.study.inputs import find_inputs, named_files
 from jaxorb.study.output import read_summary
+from jaxorb.study.ownership import command_of
 from jaxorb.study.scenario.attitude_section import AttitudeSection
 from jaxorb.study.scenario.design_sections import (
     FormationSection,
@@ -60,6 +62,7 @@ class Scenario(Section):
     monte_carlo: MonteCarloSection | None = None
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
+    _copies: dict[str, Path] = PrivateAttr(default_factory=dict)
 
     @property
     def deputy_count(self) -> int:
@@ -77,8 +80,13 @@ class Scenario(Section):
         return self.output_step / math.ceil(self.output_step / _LONGEST_SAMPLE_STEP)
 
     def path(self, file: str) -> Path:
-        """Where a file that the scenario names is. Paths are relative to the scenario."""
-        return self._folder / Path(file.replace("\\", "/")).expanduser()
+        """Where a file that the scenario names is. Paths are relative to the scenario; a summary has copies."""
+        return self._copies.get(file) or self._folder / Path(file.replace("\\", "/")).expanduser()
+
+    @property
+    def files(self) -> dict[str, Path]:
+        """Each file that the scenario names, and where it is."""
+        return {name: self.path(name) for name in named_files(self.resolved())}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -109,10 +117,18 @@ def load_scenario(source: str | Path | Mapping[str, Any] | Scenario) -> Scenario
     if isinstance(source, Mapping):
         return _validated(dict(source))
     path = Path(source)
-    tables = read_summary(path).get("scenario", {}) if path.suffix.lower() == ".json" else _read_toml(path)
+    summary = read_summary(path) if path.suffix.lower() == ".json" else None
+    tables = _read_toml(path) if summary is None else summary.get("scenario", {})
     with located(path):
+        if summary and (command := command_of(summary)) in ("fit", "propagate"):
+            raise InputError(
+                f"this is a summary of `jaxorb {command}`, which has no scenario. If `jaxorb run` used this folder "
+                "before, its summary is run.summary.json."
+            )
         scenario = _validated(tables)
     scenario._folder = path.absolute().parent
+    if summary:
+        scenario._copies = find_inputs(summary, scenario._folder, scenario.files)
     return scenario
 
 

@@ -67,11 +67,12 @@ def monte_carlo_step(setup: Setup, section: MonteCarloSection, formation: Format
     check_monte_carlo(setup, section)
     mission, dispersions = mission_of(setup, section, formation), dispersions_of(setup, section)
     cluster, label = options.cluster, fingerprint(setup.scenario.resolved())
+    contents = fingerprint({name: file.digest for name, file in setup.inputs.items()})
     with nullcontext(cluster) if _is_client(cluster) else dask_client(options.workers, cluster) as client:
 
         def settings(task: str, folder: str) -> dict[str, Any]:
             own = {key: getattr(section, key) for key in ("seed", "sampler", "chunk_size")}
-            own["checkpoint"] = options.checkpoints and ScenarioRoot(options.checkpoints / folder, label)
+            own["checkpoint"] = options.checkpoints and ScenarioRoot(options.checkpoints / folder, label, contents)
             return own | {"device": options.device, "client": client, "progress": partial(options.progress, task)}
 
         options.progress("Monte Carlo", 0, None)
