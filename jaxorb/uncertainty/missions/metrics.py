@@ -13,12 +13,12 @@ from jaxorb.errors import AccuracyWarning, InputError
 from jaxorb.geometry.rtn import offset_to_rtn
 from jaxorb.propagation.flight import Flight, Status
 from jaxorb.safety.approach import closest_approach
+from jaxorb.safety.sampling import FEWEST_A_TURN, turn_rates
 from jaxorb.uncertainty.missions.interface import Metrics, Mission, flight_in
 
 Metric: TypeAlias = Callable[[Any], Metrics]
 Tracks: TypeAlias = dict[str, Float[Array, "satellite time 6"]]
 
-_OUTPUTS_A_TURN = 10
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
 _RESERVED = ("sample", "status", "states", "relative", "format", "place", "arrays")
 
@@ -50,12 +50,11 @@ def measure(mission: Mission, metric: Metric | None, nominal: Array, flight: Any
 
 def fastest_turn(states: Float[np.ndarray, "time state"]) -> float:
     """The greatest angular rate about the Earth, in revolutions a second."""
-    position, velocity = states[:, :3], states[:, 3:6]
-    return np.max(np.linalg.norm(np.cross(position, velocity), axis=-1) / np.sum(position**2, axis=-1)) / (2 * np.pi)
+    return np.max(turn_rates(states))
 
 
 def warn_if_sparse(times: Float[np.ndarray, " time"], nominal: Float[np.ndarray, "satellite time state"]) -> None:
-    longest = 1 / (_OUTPUTS_A_TURN * fastest_turn(nominal[0]))
+    longest = 1 / (FEWEST_A_TURN * fastest_turn(nominal[0]))
     if len(nominal) > 1 and np.diff(times).max(initial=0.0) > longest:
         warnings.warn(
             "The output times are too far apart to find the closest approach between them, so collisions may be "
