@@ -14,8 +14,10 @@ def run(
     device: Literal["cpu", "gpu"] | None = None,
     workers: int | None = None,
     cluster: str | None = None,
-) -> None:
+) -> int:
     """Design the formation that a scenario describes, and write its report.
+
+    The exit status is 1 if a flight breaks a limit of the scenario's safety table. The files are written all the same.
 
     Parameters
     ----------
@@ -38,6 +40,7 @@ def run(
 
     with console.progress_bars() as progress:
         study = run_scenario(checked, out, device=device, workers=workers, cluster=cluster, progress=progress)
-    console.print_table([("Scenario", checked.name), *study.rows, ("Report", str(out / "report.html"))])
     for caution in study.cautions:
-        console.say("warning", caution)
+        console.say("error" if caution in study.violations else "warning", caution)
+    console.print_table([("Scenario", checked.name), *study.rows, ("Report", str(out / "report.html"))])
+    return 1 if study.violations else 0

@@ -76,7 +76,7 @@ def first_guess(
     shape.check(orbit)
     method = _chosen(method, shape, orbit)
     offsets = _conditioned(shape, orbit, field, method, root_found)
-    _require_apart(orbit, offsets, field)
+    _require_apart(orbit, offsets, field, may_drift=method == "plain")
 
     if isinstance(shape, RelativeStates) and method == "plain":
         states = jnp.concatenate([chief[None], from_rtn(chief, shape.states)])
@@ -211,10 +211,13 @@ def _one_revolution(orbit: Orbit, offsets: Offsets, field: ZonalGravity) -> tupl
     return closest_approach(anomaly / mean_motion(orbit.a, field.mu), states.state(field.mu), mu=field.mu)[::2]
 
 
-def _require_apart(orbit: Orbit, offsets: Offsets, field: ZonalGravity) -> None:
+def _require_apart(orbit: Orbit, offsets: Offsets, field: ZonalGravity, *, may_drift: bool) -> None:
     if not (np.hypot(orbit.ex + offsets[:, 2], orbit.ey + offsets[:, 3]) < 1).all():
         raise InputError("The shape is as large as the orbit. Make it smaller; lengths are in metres.")
     distances, pairs = map(np.asarray, _one_revolution(orbit, offsets, field))
+    if may_drift:  # a pair with different periods has no slots: only its flight shows how close it comes
+        drift = 3 * np.pi * float(orbit.a) * np.diff(np.append(0.0, offsets[:, 0])[pairs])[:, 0]  # in a revolution
+        distances = np.where(np.abs(drift) > _COLLISION, np.inf, distances)
     if distances.min() < _COLLISION:
         first, second = (f"deputy {k}" if k else "the chief" for k in pairs[distances.argmin()])
         raise InputError(

@@ -1,1 +1,1 @@
-"""Closest approach, passive safety and missed burns."""
+"""Closest approach, passive safety, missed burns and the verdict."""

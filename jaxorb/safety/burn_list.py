@@ -33,7 +33,9 @@ class BurnList:
         return len(self.start)
 
     def __getitem__(self, chosen: Any) -> Self:
-        return type(self)(self.satellite[chosen], self.start[chosen], self.end[chosen], self.delta_v[chosen], self.frame)
+        return type(self)(
+            self.satellite[chosen], self.start[chosen], self.end[chosen], self.delta_v[chosen], self.frame
+        )
 
     def between(self, after: float, until: float) -> Self:
         """What thrusts after one time [s], up to and at another. A finite burn is cut to its share."""

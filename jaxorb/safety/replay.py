@@ -31,7 +31,7 @@ class Replay:
             raise InputError("flight must hold two satellites or more, at times that rise from 0.")
         self.dynamics, self.look_ahead, self.mu = dynamics, float(look_ahead), float(dynamics.gravity.mu)
         self.burns, self.end = BurnList.of(burns, count), float(times[-1])
-        self._start = _before_opening_impulses(np.array(flight.states[:, 0]), self.burns)
+        self._start = starting_states(flight, self.burns)
         self._settings = leg_settings(
             DEFAULT_TOLERANCE, jnp.array([self.look_ahead]), None, needs_second_run(dynamics, None)
         )
@@ -39,7 +39,7 @@ class Replay:
         flight = densely_sampled(dynamics, flight, burns, self._start)
         step = watch_step(np.asarray(flight.states[0, -1]), self.mu)
         most = limits.OUTPUT_STATES / count * step
-        limits.require_at_most(look_ahead / DAY, min(most, limits.DURATION) / DAY, "The look-ahead in days")
+        limits.require_at_most(look_ahead / DAY, min(most, limits.LOOK_AHEAD) / DAY, "The look-ahead in days")
         later = even_times(self.end, self._covered_until(), step)[1:]
         self.times, known = np.append(flight.times, later), np.where(flight.reached[..., None], flight.states, np.nan)
         self.states = np.concatenate([known, np.full((count, len(later), 6), np.nan)], axis=1)
@@ -94,9 +94,9 @@ class Replay:
         return max(covered, self.end)
 
 
-def _before_opening_impulses(states: Float[np.ndarray, "satellite 6"], burns: BurnList) -> np.ndarray:
-    """A flight's first sample shows the state after an impulse at t = 0."""
-    opening = burns[burns.end == 0]
+def starting_states(flight: Flight, burns: BurnList) -> Float[np.ndarray, "satellite 6"]:
+    """The states before any impulse at t = 0. A flight's first sample shows those after it."""
+    states, opening = np.array(flight.states[:, 0]), burns[burns.end == 0]
     for satellite, kick in zip(opening.satellite, opening.delta_v, strict=True):
         states[satellite, 3:] -= kick if burns.frame == "GCRF" else rotate(rtn_axes(states[satellite]).T, kick)
     return states

@@ -43,7 +43,7 @@ def worst_thrust_loss(dynamics: Dynamics, flight: Flight, burns: Burns | None, d
         for other in range(count):
             # Each keeps to the plan until the first thrust that it would lose.
             lost = planned.start[(planned.satellite == other) & (planned.end >= stop)]
-            if len(lost) and lost.min() <= min(replay.end, replay.times[rows][-1]):
+            if len(lost) and lost.min() <= replay.times[rows][-1]:
                 own, coasting = coast(other, max(float(lost.min()), stop))
                 states[other, own.start - rows.start :] = coasting[: rows.stop - own.start]
         made = planned.between(-1.0, np.nextafter(stop, -1.0))

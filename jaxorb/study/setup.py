@@ -71,11 +71,9 @@ def set_up(scenario: Scenario) -> Setup:
     times = regular_times(scenario.duration, scenario.sample_step)
 
     with located("forces"):
-        forces = _forces(scenario)
         others = (getattr(scenario.optimize, "horizon", None), getattr(scenario.reconfiguration, "duration", None))
-        span = (0.0, max(scenario.duration, *(other or 0.0 for other in others)))
-        craft = _spacecraft(scenario, sections, files)
-        dynamics = Dynamics(forces, craft, epoch=epoch, span=span, ephemeris=scenario.forces.ephemeris)
+        end = max(scenario.duration, *(other or 0.0 for other in others))
+        dynamics = build_dynamics(scenario, _spacecraft(scenario, sections, files), epoch, end)
     with located("chief"):
         chief = as_float(files[0].state_at(epoch) if files[0] else _stated_chief(scenario, dynamics.gravity))
 
@@ -88,6 +86,10 @@ def set_up(scenario: Scenario) -> Setup:
             dynamics, chief, shape, method=section.first_guess, root_found=section.root_found, trim=trim
         )
     return Setup(scenario, epoch, _names(sections, files), dynamics, as_float(times), guess, files, inputs)
+
+
+def build_dynamics(scenario: Scenario, craft: Spacecraft, epoch: Epoch, end: float) -> Dynamics:
+    return Dynamics(_forces(scenario), craft, epoch=epoch, span=(0.0, end), ephemeris=scenario.forces.ephemeris)
 
 
 def build_shape(section: FormationSection, deputies: int) -> Shape:

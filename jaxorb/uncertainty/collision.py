@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from scipy.special import ndtri
 
 from jaxorb.arrays import require_positive
@@ -16,9 +17,9 @@ from jaxorb.uncertainty.execution.campaign import Progress, run_campaign
 from jaxorb.uncertainty.execution.devices import find_devices, placed, using
 from jaxorb.uncertainty.missions.interface import Mission
 from jaxorb.uncertainty.statistics.events import CONFIDENCE, Event, Probability
-from jaxorb.uncertainty.statistics.experiment import Experiment
+from jaxorb.uncertainty.statistics.experiment import Experiment, Flown
 from jaxorb.uncertainty.statistics.importance import HEAVIEST, collision_proposal
-from jaxorb.uncertainty.statistics.linear import LinearModel
+from jaxorb.uncertainty.statistics.linear import CHECKED_SAMPLES, LinearModel, checked_covariance
 from jaxorb.uncertainty.statistics.totals import Totals
 from jaxorb.uncertainty.storage.recognition import open_checkpoint
 
@@ -45,7 +46,8 @@ def collision_probability(
 
     With `importance`, the linear model steers the samples towards every likely encounter, and they are weighted to
     undo that. Some 10⁴ samples then resolve a probability of 10⁻⁶ or far less. Plain sampling needs about 100/p
-    samples, and also serves maintenance, which has no linear model. The other arguments are those of `monte_carlo`.
+    samples, and also serves station-keeping, which has no linear model. There is a warning if the linear model stops
+    being valid, as the estimate may then be too low. The other arguments are those of `monte_carlo`.
     """
     require_positive(distance, "The collision distance")
     experiment = Experiment.of(mission, dispersions, samples, seed, sampler, None, chunk_size)
@@ -61,10 +63,28 @@ def collision_probability(
         if importance:
             model = LinearModel(experiment.mission, experiment.errors)
             proposal = collision_proposal(model, experiment.nominal_tracks()["relative"], distance)
+            plain_draws = experiment.draw(np.arange(experiment.chunk_size))
             experiment = placed(replace(experiment, proposal=proposal), home)
+            _warn_if_not_linear(model, experiment, experiment.fly(*plain_draws))
         totals = run_campaign(experiment, experiment.fly_chunk(0), events, store, device, client, progress)
     counted = Probability.counted(int(totals.hits[0]), samples, samples - totals.good)
     return _weighted(counted, totals) if importance else counted
+
+
+def _warn_if_not_linear(model: LinearModel, experiment: Experiment, plain: Flown) -> None:
+    checked = np.flatnonzero(plain.good)[:CHECKED_SAMPLES]
+    if not len(checked):
+        return
+    normals, states = (np.asarray(part)[checked] for part in (plain.normals, plain.states))
+    linear = checked_covariance(model, model.covariances(), experiment.nominal_tracks(), normals, states)
+    if (end := linear.relative_valid_until) is not None:
+        warnings.warn(
+            f"The linear covariance of the relative states stops being valid after {end / 3600:.3g} h. It steers the "
+            "importance sampling, which may therefore miss later conjunctions and understate the collision "
+            "probability. Confirm it by plain sampling.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
 
 
 def _weighted(counted: Probability, totals: Totals) -> Probability:

@@ -11,7 +11,7 @@ from jaxorb.control.upkeep import Upkeep
 from jaxorb.errors import InputError
 from jaxorb.safety.approach import satellite_pairs
 from jaxorb.study.figures import GREY, Plot, add_legend, length_unit, literal, new_plot, time_axis
-from jaxorb.study.plots.tracks import relative_tracks, satellite_names, smoothed
+from jaxorb.study.plots.tracks import pair_distances, relative_tracks, satellite_names, smoothed
 
 _AXES = {"R": "Radial", "T": "In-track", "N": "Cross-track"}
 _MAX_PAIR_LINES = 6
@@ -60,14 +60,14 @@ def distances(
     times: Numbers, states: Numbers, names: Sequence[str] | None = None, *, radial_cross_track: bool = False
 ) -> Plot:
     """The distance between each pair, or the least and the greatest if there are many pairs."""
-    fine_times, tracks = smoothed(times, relative_tracks(states))
-    tracks, (clock, label) = tracks[..., :: 2 if radial_cross_track else 1], time_axis(fine_times)
-    (size, unit), names = length_unit(tracks), satellite_names(names, len(tracks))
+    fine_times, distance = pair_distances(times, states, radial_cross_track=radial_cross_track)
+    names, (clock, label) = satellite_names(names, np.shape(states)[0]), time_axis(fine_times)
+    size, unit = length_unit([distance(0, deputy).max() for deputy in range(1, len(names))])
     title = "Radial and cross-track separation" if radial_cross_track else "Distances between satellites"
     plot, axes = new_plot(title, label, f"Distance [{unit}]")
-    pairs, least, greatest = satellite_pairs(len(tracks)), np.inf, 0.0
+    pairs, least, greatest = satellite_pairs(len(names)), np.inf, 0.0
     for first, second in pairs:
-        gap = np.linalg.norm(tracks[first] - tracks[second], axis=-1) / size
+        gap = distance(first, second) / size
         least, greatest = np.minimum(least, gap), np.maximum(greatest, gap)
         if len(pairs) <= _MAX_PAIR_LINES:
             _band_or_line(axes, clock, gap, literal(f"{names[first]} to {names[second]}"))
@@ -99,7 +99,7 @@ def control_error(upkeep: Upkeep, names: Sequence[str] | None = None) -> Plot:
     starts, errors = np.asarray(upkeep.cycle_times), np.asarray(upkeep.control_error)
     used = starts < float(upkeep.flight.times[-1])
     clock, label = time_axis(starts)
-    plot, axes = new_plot("Control error", label, "Error in mean offsets [m]")
+    plot, axes = new_plot("Control error", label, "Error in mean ROE [m]")
     for name, error in zip(satellite_names(names, len(errors) + 1)[1:], errors, strict=True):
         axes.plot(clock[used], error[used], linewidth=0.9, marker="." if used.sum() < 30 else None, label=literal(name))
     axes.axhline(0, color=GREY, linewidth=0.6)

@@ -46,10 +46,17 @@ def duration_text(seconds: float) -> str:
     return f"{seconds / size:.4g} {unit}"
 
 
-def render_page(title: str, verdict: Sequence[str], chapters: Sequence[Chapter], cautions: Sequence[str] = ()) -> str:
-    """The verdict comes first, with any cautions, and then the chapters."""
-    top = [f"<p>{escape(line)}</p>" for line in verdict]
+def render_page(
+    title: str,
+    verdict: Sequence[str],
+    chapters: Sequence[Chapter],
+    cautions: Sequence[str] = (),
+    violations: Sequence[str] = (),
+) -> str:
+    """Broken limits come first, then cautions and the verdict, and then the chapters."""
+    top = [f'<p class="violation"><strong>Unsafe:</strong> {escape(line)}</p>' for line in violations]
     top += [f'<p class="caution"><strong>Caution:</strong> {escape(line)}</p>' for line in cautions]
+    top += [f"<p>{escape(line)}</p>" for line in verdict]
     body = (
         f"<section><h2>{escape(chapter.title)}</h2>\n" + "\n".join(map(_block, chapter.blocks)) + "</section>"
         for chapter in chapters

@@ -1,6 +1,6 @@
 """The design step of a run: fly the first guess, and optimise it if the scenario asks."""
 
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,24 +15,17 @@ from jaxorb.propagation.flight import Flight, require_complete
 from jaxorb.propagation.propagate import propagate
 from jaxorb.study import plots
 from jaxorb.study.report.page import Chapter, duration_text, length_text
-from jaxorb.study.run.step import Progress, StepResult
+from jaxorb.study.run.operator_files import planned_jumps
+from jaxorb.study.run.safety.watch import spreading_advice, watch
+from jaxorb.study.run.step import Progress, Run, Step, StepResult, Written
 from jaxorb.study.scenario.design_sections import OptimizeSection
 from jaxorb.study.setup import Setup
 from jaxorb.text import located, quoted
 
 
-@dataclass(frozen=True)
-class Placed:
-    """The chosen formation and its flight without maintenance."""
-
-    formation: Formation
-    flight: Flight
-    design: Design | None
-    burns: Burns | None
-
-
-def formation_step(setup: Setup, progress: Progress) -> StepResult:
-    section, formation, burns = setup.scenario.optimize, setup.first_guess, _planned_burns(setup)
+def formation_step(run: Run, section: OptimizeSection | None) -> StepResult:
+    setup, progress = run.setup, run.options.progress
+    formation, burns = run.formation, _planned_burns(setup)
 
     def fly(formation: Formation) -> tuple[Flight, np.ndarray]:
         flight = propagate(
@@ -86,10 +79,29 @@ def formation_step(setup: Setup, progress: Progress) -> StepResult:
             )
             for name, plane in views
         ]
-        note = "Paths in the chief's rotating frame, without maintenance. Dots mark the start."
+        note = "Paths in the chief's rotating frame, without station-keeping. Dots mark the start."
         return Chapter("Shape", [note, paths[0], *paths[3:], *paths[1:3], plots.shape_error(setup.times, histories)])
 
-    return StepResult(summary, chapter, rows, verdict, cautions, result=Placed(formation, flight, design, burns))
+    name = "free flight" if burns is None else "flight with planned burns"
+    watched = watch(run, name, flight, _advice(setup), burns=burns, fallback=setup.scenario.maintenance is not None)
+    written = Written(flight, watched, partial(planned_jumps, setup, formation.states, burns))
+    return StepResult(
+        summary, chapter, rows, verdict, cautions, {}, design, flights=[watched], formation=formation, written=written
+    )
+
+
+FORMATION = Step("optimize", formation_step, always=True)
+
+
+def _advice(setup: Setup) -> str:
+    scenario, section = setup.scenario, setup.scenario.optimize
+    if scenario.burn:
+        return "Change the [[burn]] tables."
+    if section is None and (scenario.formation is None or scenario.formation.shape == "explicit"):
+        return f"{spreading_advice(scenario)}."
+    short = section is not None and (section.horizon or scenario.duration) < scenario.duration
+    verb = "Raise" if section and section.min_separation else "Set"
+    return f"{verb} min_separation in [optimize]" + ", and remove its horizon" * short + "."
 
 
 def _optimized(setup: Setup, section: OptimizeSection, progress: Progress) -> Design:

@@ -1,4 +1,4 @@
-"""The maintenance step of a run."""
+"""The station-keeping step of a run: [maintenance]."""
 
 from functools import partial
 
@@ -9,12 +9,11 @@ from jaxorb.control.errors import ControlErrors
 from jaxorb.control.maintenance import Maintenance
 from jaxorb.design.formation import Formation
 from jaxorb.propagation.flight import require_complete
-from jaxorb.safety.missed_burns import missed_burns
 from jaxorb.study import plots
 from jaxorb.study.report.page import Chapter, Table, duration_text, length_text
-from jaxorb.study.run.operator_files import write_burns
-from jaxorb.study.run.safety import missed_burn_findings
-from jaxorb.study.run.step import Progress, StepResult
+from jaxorb.study.run.operator_files import upkeep_jumps, write_burns
+from jaxorb.study.run.safety.watch import missed_burn_findings, spreading_advice, watch
+from jaxorb.study.run.step import Run, Step, StepResult, Written
 from jaxorb.study.scenario.design_sections import MaintenanceSection
 from jaxorb.study.setup import Setup
 from jaxorb.text import located
@@ -37,14 +36,15 @@ def maintenance_loop(setup: Setup, section: MaintenanceSection, formation: Forma
         )
 
 
-def maintenance_step(setup: Setup, section: MaintenanceSection, formation: Formation, progress: Progress) -> StepResult:
-    progress("Maintenance", 0, None)
+def maintenance_step(run: Run, section: MaintenanceSection) -> StepResult:
+    setup, formation = run.setup, run.formation
+    run.options.progress("Station-keeping", 0, None)
     upkeep = maintenance_loop(setup, section, formation).fly(key=jax.random.key(section.seed))
     flight, names = require_complete(upkeep.flight, setup.names), setup.names
     history = np.asarray(formation.shape.error_history(setup.times, flight.states, gravity=setup.dynamics.gravity))
-    progress("Missed burns", 0, None)
-    missed = missed_burns(setup.dynamics, flight, upkeep.burns, look_ahead=section.look_ahead)
-    missed_summary, missed_sentence = missed_burn_findings(setup, missed)
+    advice = _advice(setup, section)
+    watched = watch(run, "maintained flight", flight, advice, burns=upkeep.burns, look_ahead=section.look_ahead)
+    missed_summary, missed_sentence = missed_burn_findings(names, watched.missed)
 
     total, yearly, propellant = map(np.asarray, (upkeep.total_delta_v, upkeep.delta_v_per_year, upkeep.propellant))
     kinds = {kind: np.asarray(spent) for kind, spent in upkeep.delta_v_by_kind.items()}
@@ -68,11 +68,11 @@ def maintenance_step(setup: Setup, section: MaintenanceSection, formation: Forma
     rows = [
         ("Shape error, maintained", length_text(error)),
         ("Δv, all deputies", f"{total.sum():.3g} m/s in {counts.sum()} burns"),
-        ("Δv a year, worst deputy", f"{yearly.max():.3g} m/s"),
+        ("Δv a year, highest of a deputy", f"{yearly.max():.3g} m/s"),
     ]
     verdict = [
-        f"Maintenance holds the shape to {length_text(error)} RMS for {total.sum():.3g} m/s in all. At that rate the "
-        f"hungriest deputy, {names[1 + np.argmax(total)]}, needs {yearly.max():.3g} m/s a year."
+        f"Station-keeping holds the shape to {length_text(error)} RMS for {total.sum():.3g} m/s in all. At that rate "
+        f"the deputy with the highest Δv, {names[1 + np.argmax(total)]}, needs {yearly.max():.3g} m/s a year."
     ]
 
     def chapter() -> Chapter:
@@ -92,11 +92,11 @@ def maintenance_step(setup: Setup, section: MaintenanceSection, formation: Forma
             flight.states,
             names,
             plane="TR" if formation.shape.in_plane else "TN",
-            title="With maintenance",
+            title="With station-keeping",
         )
         figures = plots.delta_v(upkeep, names), plots.control_error(upkeep, names)
         return Chapter(
-            "Maintenance", [*blocks, *figures, plots.shape_error(setup.times, {"Maintained": history}), paths]
+            "Station-keeping", [*blocks, *figures, plots.shape_error(setup.times, {"Maintained": history}), paths]
         )
 
     write = partial(
@@ -107,4 +107,19 @@ def maintenance_step(setup: Setup, section: MaintenanceSection, formation: Forma
         states=upkeep.burn_states,
         kinds=upkeep.kinds,
     )
-    return StepResult(summary, chapter, rows, verdict, files={"burns.csv": write}, result=upkeep)
+    written = Written(flight, watched, partial(upkeep_jumps, upkeep))
+    return StepResult(summary, chapter, rows, verdict, (), {"burns.csv": write}, upkeep, [watched], written=written)
+
+
+def _check(setup: Setup, section: MaintenanceSection) -> None:
+    maintenance_loop(setup, section, setup.first_guess)
+
+
+MAINTENANCE = Step("maintenance", maintenance_step, _check)
+
+
+def _advice(setup: Setup, section: MaintenanceSection) -> str:
+    """[optimize] limits the free flight alone, so it is of no help here."""
+    keys = [key for key in (*_ERROR_KEYS, "dead_band") if getattr(section, key, None)]
+    tighter = f", or lower {', '.join(keys)} in [maintenance]" * bool(keys)
+    return f"The law does not avoid collisions. {spreading_advice(setup.scenario)}{tighter}."

@@ -2,38 +2,36 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxorb.design.formation import Formation
+from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.flight import Flight
 from jaxorb.study import plots
 from jaxorb.study.output import check_writable, plain, staged, write_summary
 from jaxorb.study.report.page import Chapter, Table, render_page
-from jaxorb.study.run.attitude.step import attitude_dynamics, attitude_step, orbit_flight
-from jaxorb.study.run.formation import formation_step
-from jaxorb.study.run.maintenance import maintenance_loop, maintenance_step
-from jaxorb.study.run.monte_carlo.step import check_machines, check_monte_carlo, monte_carlo_step
-from jaxorb.study.run.operator_files import ephemeris_files, planned_jumps, upkeep_jumps
-from jaxorb.study.run.reconfiguration import reconfiguration_step
-from jaxorb.study.run.safety import safety_step
-from jaxorb.study.run.step import Progress, RunOptions, StepResult, no_progress
+from jaxorb.study.run.monte_carlo.step import check_machines
+from jaxorb.study.run.operator_files import ephemeris_files
+from jaxorb.study.run.safety.verdict import judge
+from jaxorb.study.run.step import Progress, Run, RunOptions, Step, StepResult, no_progress
+from jaxorb.study.run.steps import STEPS
 from jaxorb.study.scenario.schema import Scenario, load_scenario
-from jaxorb.study.setup import Setup, set_up
+from jaxorb.study.setup import Setup, build_dynamics, set_up
 from jaxorb.uncertainty.execution.devices import find_devices, using
-
-_AT_TOP_LEVEL = ("design", "safety")
 
 
 @dataclass(frozen=True)
 class Study:
     """The result of `run_scenario`.
 
-    `flight` is that of the chosen formation, with maintenance if there is any, and `summary` is the content of
+    `flight` is that of the chosen formation, with station-keeping if there is any, and `summary` is the content of
     summary.json. `results` holds each step's own object: the `Design` under "optimize", the `Upkeep` under
-    "maintenance", and so on under the name of the step's section.
+    "maintenance", and so on under the name of the step's section. `cautions` are the verdict's, and begin with
+    its `violations`: a sentence for each limit of [safety] that is broken.
     """
 
     names: tuple[str, ...]
@@ -43,6 +41,7 @@ class Study:
     results: dict[str, Any]
     rows: tuple[tuple[str, str], ...]
     cautions: tuple[str, ...]
+    violations: tuple[str, ...] = ()
 
 
 def run_scenario(
@@ -56,6 +55,8 @@ def run_scenario(
 ) -> Study:
     """Do what `jaxorb run` does. Files are written only if `out` names a folder.
 
+    A broken limit of [safety] raises no error: look at the result's `violations`.
+
     `device` is "cpu" or "gpu". `workers` starts a local Dask cluster for the Monte Carlo, and `cluster` is the
     address of one or a `Client`. `progress` is called with a task's name, the amount done, and the total or None.
     """
@@ -67,46 +68,49 @@ def run_scenario(
     # A cluster's GPUs are not this machine's.
     with using(find_devices(device if cluster is None else None)[0]):
         progress("Setting up", 0, None)
-        setup = set_up(checked)
-        if checked.attitude:
-            setup = replace(setup, dynamics=attitude_dynamics(checked.attitude, setup.dynamics, checked.duration))
-        steps, flight = _run_steps(setup, options)
-        study = _collected(setup, steps, flight)
+        run = _run_steps(set_up(checked), options)
+        verdict = judge(run)
+        study = _collected(run, verdict)
         if out is not None:
             progress("Writing the report", 0, None)
-            _write(Path(out), setup, steps, study)
+            _write(Path(out), run, verdict, study)
     return study
 
 
-def _run_steps(setup: Setup, options: RunOptions) -> tuple[dict[str, StepResult], Flight]:
-    scenario = setup.scenario
-    if scenario.maintenance:  # what cannot be done is refused before the slow steps
-        maintenance_loop(setup, scenario.maintenance, setup.first_guess)
-    if scenario.monte_carlo:
-        check_monte_carlo(setup, scenario.monte_carlo)
-
-    steps = {"design": formation_step(setup, options.progress)}
-    formation, flight = steps["design"].result.formation, steps["design"].result.flight
-    if scenario.attitude:
-        steps["attitude"] = attitude_step(setup, scenario.attitude, formation, options)
-        flight = orbit_flight(steps["attitude"].result, setup.times)
-    if scenario.maintenance:
-        steps["maintenance"] = maintenance_step(setup, scenario.maintenance, formation, options.progress)
-        flight = steps["maintenance"].result.flight
-    steps["safety"] = safety_step(setup, flight)
-    if scenario.reconfiguration:
-        options.progress("Reconfiguration", 0, None)
-        steps["reconfiguration"] = reconfiguration_step(setup, scenario.reconfiguration, formation)
-    if scenario.monte_carlo:
-        steps["monte_carlo"] = monte_carlo_step(setup, scenario.monte_carlo, formation, options)
-    return steps, flight
+def _steps_of(scenario: Scenario) -> list[tuple[Step, Any]]:
+    """The steps that a scenario asks for, each with its table."""
+    tables = [(step, getattr(scenario, step.name, None)) for step in STEPS]
+    return [(step, section) for step, section in tables if step.always or section]
 
 
-def _collected(setup: Setup, steps: dict[str, StepResult], flight: Flight) -> Study:
-    placed = steps["design"].result
-    states = np.asarray(placed.formation.states)
+def _run_steps(setup: Setup, options: RunOptions) -> Run:
+    steps, stated = _steps_of(setup.scenario), setup
+    setup = replace(setup, dynamics=_adapted(stated, stated.dynamics))
+    for step, section in steps:
+        step.check(setup, section)
+    run = Run(setup, options, partial(_dynamics_until, stated))
+    for step, section in steps:
+        run.done[step.name] = step.run(run, section)
+    return run
+
+
+def _adapted(setup: Setup, dynamics: Dynamics) -> Dynamics:
+    for step, section in _steps_of(setup.scenario):
+        dynamics = step.adapt(setup, section, dynamics)
+    return dynamics
+
+
+def _dynamics_until(setup: Setup, end: float) -> Dynamics:
+    """Apart from the setup's own, whose span is part of a checkpoint's name."""
+    return _adapted(setup, build_dynamics(setup.scenario, setup.dynamics.spacecraft, setup.epoch, end))
+
+
+def _collected(run: Run, verdict: StepResult) -> Study:
+    setup = run.setup
+    states = np.asarray(run.formation.states)
     craft = {key: np.asarray(values) for key, values in vars(setup.dynamics.spacecraft).items()}
     summary = {
+        "verdict": None,  # keeps its place at the top
         "scenario": setup.scenario.resolved(),
         "epoch": str(setup.epoch),
         "satellites": [
@@ -114,38 +118,38 @@ def _collected(setup: Setup, steps: dict[str, StepResult], flight: Flight) -> St
             for k, name in enumerate(setup.names)
         ],
     }
-    for name, step in steps.items():
-        summary |= step.summary if name in _AT_TOP_LEVEL else {name: step.summary}
-    results = {"optimize": placed.design} | {name: steps[name].result for name in steps if name not in _AT_TOP_LEVEL}
+    for step, _ in _steps_of(setup.scenario):
+        own = run.done[step.name].summary
+        summary |= own if step.always else {step.name: own}
     return Study(
         setup.names,
-        placed.formation,
-        flight,
-        plain(summary),
-        {name: result for name, result in results.items() if result is not None},
-        tuple(row for step in steps.values() for row in step.rows),
-        tuple(caution for step in steps.values() for caution in step.cautions),
+        run.formation,
+        run.written.flight,
+        plain({**summary, **verdict.summary}),
+        {name: step.result for name, step in run.done.items() if step.result is not None},
+        tuple(row for step in (verdict, *run.done.values()) for row in step.rows),
+        tuple(verdict.cautions),
+        tuple(verdict.summary["verdict"]["violations"]),
     )
 
 
-def _write(out: Path, setup: Setup, steps: dict[str, StepResult], study: Study) -> None:
-    if "maintenance" in steps:
-        jumps = upkeep_jumps(steps["maintenance"].result)
-    else:
-        jumps = planned_jumps(setup, study.formation.states, steps["design"].result.burns)
-    files: dict[str, Callable[[Path], None]] = ephemeris_files(setup, study.flight, jumps)
-    files |= {name: write for step in steps.values() for name, write in step.files.items()}
+def _write(out: Path, run: Run, verdict: StepResult, study: Study) -> None:
+    setup, steps = run.setup, [verdict, *run.done.values()]
+    files: dict[str, Callable[[Path], None]] = ephemeris_files(setup, study.flight, run.written.jumps())
+    files |= {name: write for step in steps for name, write in step.files.items()}
     view = plots.formation_view(setup.times, study.flight.states, setup.names)
     chapters = [
         Chapter("The formation", ["Drag to turn the view, and press Play to fly it.", view]),
-        *(step.chapter() for step in steps.values()),
+        *(step.chapter() for step in steps),
         _inputs_chapter(study),
     ]
-    verdict = [line for step in steps.values() for line in step.verdict]
+    lines = [line for step in steps for line in step.verdict]
     with staged(out, setup.scenario.files.values()) as scratch:
         for name, write in files.items():
             write(scratch / name)
-        page = render_page(setup.scenario.name, verdict, chapters, study.cautions)
+        page = render_page(
+            setup.scenario.name, lines, chapters, study.cautions[len(study.violations) :], study.violations
+        )
         (scratch / "report.html").write_text(page, encoding="utf-8")
         write_summary(scratch, study.summary, setup.inputs)
 

@@ -26,6 +26,7 @@ from jaxorb.study.scenario.design_sections import (
 )
 from jaxorb.study.scenario.monte_carlo_section import MonteCarloSection
 from jaxorb.study.scenario.quantities import POSITIVE, Count, Duration, Length, Section
+from jaxorb.study.scenario.safety_section import SafetySection
 from jaxorb.study.scenario.sections import (
     BurnSection,
     ChiefSection,
@@ -60,6 +61,7 @@ class Scenario(Section):
     reconfiguration: ReconfigurationSection | None = None
     attitude: AttitudeSection | None = None
     monte_carlo: MonteCarloSection | None = None
+    safety: SafetySection | None = None
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
     _copies: dict[str, Path] = PrivateAttr(default_factory=dict)

@@ -61,3 +61,14 @@ class Probability:
         low = betaincinv(hits, samples - hits + 1, tail) if hits else 0.0
         high = betaincinv(most + 1, samples - most, 1 - tail) if most < samples else 1.0
         return cls(hits / (samples - failed), float(low), float(high), hits, samples, failed)
+
+    def overlaps(self, other: "Probability") -> bool:
+        """Whether the two intervals have a value in common."""
+        return self.low <= other.high and other.low <= self.high
+
+
+def standing_estimate(first: Probability, second: Probability) -> Probability:
+    """Of two estimates of one risk: the narrower if they agree, and the higher if they do not."""
+    if first.overlaps(second):
+        return min(first, second, key=lambda found: found.high - found.low)
+    return max(first, second, key=lambda found: found.high)

@@ -1,6 +1,7 @@
 """What a run does with [attitude]."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,9 @@ from jaxorb.study.report.page import length_text
 from jaxorb.study.run.attitude import flight as attitude_flight
 from jaxorb.study.run.attitude.chapter import Findings
 from jaxorb.study.run.attitude.flight import AttitudeHistory, body_of, chief_law, initial_states, plates_of, torques_of
-from jaxorb.study.run.step import RunOptions, StepResult
+from jaxorb.study.run.operator_files import planned_jumps
+from jaxorb.study.run.safety.watch import spreading_advice, watch
+from jaxorb.study.run.step import Run, Step, StepResult, Written
 from jaxorb.study.scenario.attitude_section import AttitudeSection
 from jaxorb.study.setup import Setup
 from jaxorb.text import located
@@ -56,9 +59,10 @@ def attitude_mission(setup: Setup, section: AttitudeSection, formation: Formatio
     )
 
 
-def attitude_step(setup: Setup, section: AttitudeSection, formation: Formation, options: RunOptions) -> StepResult:
+def attitude_step(run: Run, section: AttitudeSection) -> StepResult:
     """Fly the formation with its attitude, and without burns. The result is an `AttitudeHistory`."""
-    options.progress("Attitude", 0, None)
+    setup, formation = run.setup, run.formation
+    run.options.progress("Attitude", 0, None)
     outputs = np.asarray(setup.times)
     stated = _SETTLING_TIME if section.settling_time is None else section.settling_time
     settled = 0.0 if section.mode == "prescribed" else min(stated, outputs[-1] / 2)
@@ -84,7 +88,19 @@ def attitude_step(setup: Setup, section: AttitudeSection, formation: Formation, 
         *findings.verdict,
         f"Flown with its attitude, the formation strays {length_text(error)} RMS from its shape.",
     ]
-    return StepResult(plain(summary), findings.chapter, rows, verdict, cautions, result=history)
+    advice, fallback = f"{spreading_advice(setup.scenario)}.", setup.scenario.maintenance is not None
+    watched = watch(run, "free flight with attitude", orbits, advice, fallback=fallback)
+    written = Written(orbits, watched, partial(planned_jumps, setup, formation.states, None))
+    return StepResult(
+        plain(summary), findings.chapter, rows, verdict, cautions, {}, history, [watched], written=written
+    )
+
+
+def _adapt(setup: Setup, section: AttitudeSection, dynamics: Dynamics) -> Dynamics:
+    return attitude_dynamics(section, dynamics, setup.scenario.duration)
+
+
+ATTITUDE = Step("attitude", attitude_step, adapt=_adapt)
 
 
 def orbit_flight(history: AttitudeHistory, times: Any) -> Flight:
@@ -99,10 +115,10 @@ def _cautions(setup: Setup, section: AttitudeSection, findings: Findings) -> lis
     if findings.worst("settled_saturated_share"):
         cautions.append("The controller reaches max_torque after the settling time, so it may not hold its pointing.")
     if scenario.maintenance:
-        cautions.append("The attitude figures are for a flight without the maintenance burns.")
+        cautions.append("The attitude figures are for a flight without the station-keeping burns.")
     if section.pointing == "leader" or section.mode == "free":
         cautions.append(
-            "The design and any maintenance take every satellite to follow the chief's pointing law, and these do "
+            "The design and any station-keeping take every satellite to follow the chief's pointing law, and these do "
             "not. Trust the shape error with attitude."
         )
     return cautions

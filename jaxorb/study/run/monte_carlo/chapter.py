@@ -14,11 +14,13 @@ from jaxorb.study.plots.monte_carlo import (
 )
 from jaxorb.study.report.page import Chapter, Table, duration_text, length_text
 from jaxorb.study.scenario.monte_carlo_section import MonteCarloSection
+from jaxorb.study.scenario.safety_section import SafetySection
 from jaxorb.uncertainty.result import MonteCarloResult
-from jaxorb.uncertainty.statistics.events import Probability
+from jaxorb.uncertainty.statistics.events import Probability, standing_estimate
 from jaxorb.uncertainty.storage.netcdf import can_write_netcdf
 
 PERCENTS = (1, 5, 50, 95, 99)
+_NOTABLE_RISK = 1e-4  # the probability of collision at which operators commonly manoeuvre
 
 
 class Shown(NamedTuple):
@@ -49,28 +51,60 @@ class Findings:
     def metrics(self) -> dict[str, Shown]:
         return {name: shown for name, shown in _METRICS.items() if name in self.result.metrics}
 
+    @property
+    def failed(self) -> int:
+        return sum(self.result.failed.values())
+
     def worst(self, name: str) -> dict[int, float]:
         found = self.result.metrics[name]
         return found.lowest if name == "closest_approach" else found.highest
 
     @property
     def rows(self) -> list[tuple[str, str]]:
-        failed = sum(self.result.failed.values())
-        rows = [("Monte Carlo", f"{self.result.samples:,} samples, {failed:,} failed")]
+        rows = [("Monte Carlo", f"{self.result.samples:,} samples, {self.failed:,} failed")]
+        share = "90 %" + " of those that did not fail" * bool(self.failed)
         for name in ("shape_error", "closest_approach", "delta_v"):
             if name in self.metrics:
                 low, median, high = self._percentiles(name, (5, 50, 95))
-                rows.append((self.metrics[name].label + ", dispersed", f"{median} ({low} to {high} for 90 %)"))
+                rows.append((self.metrics[name].label + ", dispersed", f"{median} ({low} to {high} for {share})"))
         return rows + [(f"Chance of {self._event(name)}", _chance(found)) for name, found in self._best().items()]
 
     @property
     def verdict(self) -> list[str]:
-        (shape,), (closest,) = self._percentiles("shape_error", (95,)), self._percentiles("closest_approach", (5,))
-        lines = [
-            f"With dispersions, 95 % of {self.result.samples:,} samples keep the shape error under {shape}, and 95 % "
-            f"keep all satellites more than {closest} apart."
-        ]
-        return lines + [f"The chance of {self._event(name)} is {_chance(x)}." for name, x in self._best().items()]
+        # A failed sample keeps nothing, so 95 % of all samples are a greater share of the others.
+        samples = self.result.samples
+        percent = 95 * samples / (samples - self.failed)
+        if percent > 100:
+            line = f"With dispersions, {self.failed:,} of {samples:,} samples fail, so no bound holds for 95 % of them."
+        else:
+            (shape,) = self._percentiles("shape_error", (percent,))
+            (closest,) = self._percentiles("closest_approach", (100 - percent,))
+            line = (
+                f"With dispersions, 95 % of {samples:,} samples keep the shape error under {shape}, and 95 % keep all "
+                f"satellites more than {closest} apart."
+            ) + f" The {self.failed:,} that failed count as keeping neither." * bool(self.failed)
+        return [line, *(f"The chance of {self._event(name)} is {_chance(x)}." for name, x in self._best().items())]
+
+    def cautions(self, safety: SafetySection | None) -> list[str]:
+        found, risk, event = [], self._best()["collision"], self._event("collision")
+        if self.failed:
+            found.append(
+                f"{self.failed:,} of {self.result.samples:,} Monte Carlo samples failed ({self._reasons()}). Means and "
+                "percentiles are of the others."
+            )
+        plain, weighted = self.probabilities["collision"], self.probabilities.get("collision_by_importance")
+        if weighted and not weighted.overlaps(plain):
+            found.append(
+                f"The two estimates of the chance of {event} disagree: plain sampling gives {_chance(plain)}, and "
+                f"importance sampling {_chance(weighted)}. The higher stands."
+            )
+        if risk.value >= _NOTABLE_RISK:
+            found.append(f"With dispersions, the chance of {event} is {_chance(risk)}.")
+        if safety and (least := self.result.metrics["closest_approach"].least) < safety.min_separation:
+            found.append(
+                f"With dispersions, satellites pass as close as {length_text(least)}, within [safety] min_separation."
+            )
+        return found
 
     def chapter(self) -> Chapter:
         tables = self._statistics(), self._risks()
@@ -83,13 +117,16 @@ class Findings:
 
     def _introduction(self) -> str:
         kind = "scrambled Sobol" if self.section.sampler == "sobol" else "pseudo-random"
-        reasons = ", ".join(f"{n:,} by {why.name.lower().replace('_', ' ')}" for why, n in self.result.failed.items())
+        reasons = self._reasons()
         failures = f"Some failed ({reasons}); the statistics are of the others." if reasons else "None failed."
         kept = f"{self.samples_file} holds each sample's figures." if self.samples_file else ""
         missing = "" if can_write_netcdf() else "With the netcdf extra, each sample's figures are written too."
-        fuel = "Delta-v and propellant are those of the satellite that uses most." * ("delta_v" in self.metrics)
+        fuel = "Delta-v and propellant are those of the deputy with the highest Δv." * ("delta_v" in self.metrics)
         flown = f"{self.result.samples:,} {kind} samples were flown, with seed {self.section.seed}."
         return " ".join(filter(None, (flown, failures, fuel, kept, missing)))
+
+    def _reasons(self) -> str:
+        return ", ".join(f"{n:,} by {why.name.lower().replace('_', ' ')}" for why, n in self.result.failed.items())
 
     def _statistics(self) -> Table:
         rows = []
@@ -133,14 +170,14 @@ class Findings:
         )
         return f"The linear covariance of the relative states {relative}, and that of the inertial states {inertial}."
 
-    def _percentiles(self, name: str, percents: tuple[int, ...]) -> list[str]:
+    def _percentiles(self, name: str, percents: tuple[float, ...]) -> list[str]:
         return [_METRICS[name].text(value) for value in self.result.metrics[name].percentile(percents)]
 
     def _best(self) -> dict[str, Probability]:
-        """Of two estimates of the collision probability, only the one with the narrower interval."""
+        """Of two estimates of the collision probability, only the one that stands."""
         best = dict(self.probabilities)
         if weighted := best.pop("collision_by_importance", None):
-            best["collision"] = min(best["collision"], weighted, key=lambda found: found.high - found.low)
+            best["collision"] = standing_estimate(best["collision"], weighted)
         return best
 
     def _event(self, name: str) -> str:

@@ -17,7 +17,7 @@ from jaxorb.forces.interface import Gravity
 from jaxorb.study.output import plain
 from jaxorb.study.run.monte_carlo.chapter import PERCENTS, Findings
 from jaxorb.study.run.monte_carlo.inputs import dispersions_of, events_of, mission_of
-from jaxorb.study.run.step import RunOptions, StepResult
+from jaxorb.study.run.step import Run, RunOptions, Step, StepResult, as_cautions
 from jaxorb.study.scenario.monte_carlo_section import MonteCarloSection
 from jaxorb.study.setup import Setup
 from jaxorb.text import located
@@ -60,7 +60,9 @@ def check_monte_carlo(setup: Setup, section: MonteCarloSection) -> None:
         Errors.of(mission, dispersions_of(setup, section))
         events_of(setup, section)
         if section.importance_samples and not mission.differentiable:
-            raise InputError("importance_samples needs a linear model, which maintenance lacks. Raise samples instead.")
+            raise InputError(
+                "importance_samples needs a linear model, which a closed loop lacks. Raise samples instead."
+            )
 
 
 def monte_carlo_step(setup: Setup, section: MonteCarloSection, formation: Formation, options: RunOptions) -> StepResult:
@@ -86,20 +88,29 @@ def monte_carlo_step(setup: Setup, section: MonteCarloSection, formation: Format
             ranking=section.ranking,
             **settings("Monte Carlo", "samples"),
         )
-        probabilities = dict(result.probabilities)
+        probabilities, doubts = dict(result.probabilities), list[str]()
         if section.importance_samples:
-            probabilities["collision_by_importance"] = collision_probability(
-                mission,
-                dispersions,
-                section.importance_samples,
-                distance=section.collision_distance,
-                **settings("Importance sampling", "collisions"),
-            )
+            with as_cautions() as doubts:
+                probabilities["collision_by_importance"] = collision_probability(
+                    mission,
+                    dispersions,
+                    section.importance_samples,
+                    distance=section.collision_distance,
+                    **settings("Importance sampling", "collisions"),
+                )
 
     keeps_samples = options.checkpoints is not None and can_write_netcdf()
     findings = Findings(setup.names, section, result, probabilities, SAMPLES_FILE if keeps_samples else None)
     files = {SAMPLES_FILE: result.to_netcdf} if keeps_samples else {}
-    return StepResult(_summary(findings), findings.chapter, findings.rows, findings.verdict, (), files, result)
+    cautions = [*findings.cautions(setup.scenario.safety), *doubts]
+    return StepResult(_summary(findings), findings.chapter, findings.rows, findings.verdict, cautions, files, result)
+
+
+def _run(run: Run, section: MonteCarloSection) -> StepResult:
+    return monte_carlo_step(run.setup, section, run.formation, run.options)
+
+
+MONTE_CARLO = Step("monte_carlo", _run, check_monte_carlo)
 
 
 def _is_client(cluster: Any) -> bool:
