@@ -60,9 +60,7 @@ def check_monte_carlo(setup: Setup, section: MonteCarloSection) -> None:
         Errors.of(mission, dispersions_of(setup, section))
         events_of(setup, section)
         if section.importance_samples and not mission.differentiable:
-            raise InputError(
-                "importance_samples needs a linear model, which a closed loop lacks. Raise samples instead."
-            )
+            raise InputError("importance_samples needs a linear model, which [maintenance] lacks. Raise samples.")
 
 
 def monte_carlo_step(setup: Setup, section: MonteCarloSection, formation: Formation, options: RunOptions) -> StepResult:
