@@ -2,7 +2,7 @@
 
 import warnings
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -105,7 +105,7 @@ def interval_extremes(
     h = jnp.diff(times)
     start, end = ([side[0], side[1] * h, side[2] * h * h] for side in (motion[..., :-1], motion[..., 1:]))
     misses = (end[0] - start[0] - start[1] - start[2] / 2, end[1] - start[1] - start[2], end[2] - start[2])
-    terms = [
+    terms: list[Any] = [
         start[0],
         start[1],
         start[2] / 2,

@@ -1,6 +1,7 @@
 """A flight that goes on past its end, and in which one satellite can be flown again with fewer burns."""
 
 import warnings
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -13,7 +14,7 @@ from jaxorb.arrays import require_positive
 from jaxorb.constants import DAY
 from jaxorb.errors import AccuracyWarning, InputError
 from jaxorb.geometry.rtn import rotate, rtn_axes
-from jaxorb.propagation.burns import Burns, Schedule, Settings, fly_legs, leg_settings
+from jaxorb.propagation.burns import Burns, Settings, fly_legs, leg_settings
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.flight import Flight
 from jaxorb.propagation.propagate import DEFAULT_TOLERANCE, needs_second_run
@@ -55,7 +56,7 @@ class Replay:
             self._places = max(self._places, int(held.max()))
 
         rows = slice(known.shape[1] - 1, len(self.times))
-        for satellite in np.flatnonzero(np.asarray(flight.reached[:, -1]) & bool(len(later))):
+        for satellite in np.flatnonzero(np.asarray(flight.reached[:, -1]) & bool(len(later))).tolist():
             self.states[satellite, rows] = self.fly(satellite, rows, self.burns)
 
     def watch(self, time: float) -> slice:
@@ -104,7 +105,7 @@ def starting_states(flight: Flight, burns: BurnList) -> Float[np.ndarray, "satel
 
 @eqx.filter_jit
 def _fly_one(
-    dynamics: Dynamics, satellite: Array, state: Array, times: Array, schedule: Schedule, frame: str, settings: Settings
+    dynamics: Dynamics, satellite: Any, state: Any, times: Any, schedule: Any, frame: str, settings: Settings
 ) -> Float[Array, "time 6"]:
     craft = jax.tree.map(lambda x: jnp.ravel(x)[satellite % jnp.size(x)], dynamics.spacecraft)
     own = eqx.tree_at(lambda d: d.spacecraft, dynamics, craft)

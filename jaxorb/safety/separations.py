@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
@@ -49,7 +50,8 @@ def separations(
 
 
 def _least(tracks: Iterator[tuple[Times, States]], mu: float) -> Float[np.ndarray, "pair 3"]:
-    found, waiting, samples = [], [], 0
+    found: list[tuple[float, float, float]] = []
+    waiting, samples = [], 0
     for track in tracks:
         waiting.append(track)
         if (samples := samples + len(track[0])) >= _SAMPLES_AT_ONCE:
@@ -73,7 +75,7 @@ def _end_to_end(tracks: list[tuple[Times, States]], mu: float) -> list[tuple[flo
 @jax.jit
 def _intervals(times: Array, pair: Float[Array, "2 time 6"], mu: Array) -> Float[Array, "3 interval"]:
     distance, time = interval_extremes(times, relative_motion(pair[0], pair[1:], mu)[0])
-    return jax.numpy.stack([distance, time, least_gaps(times, pair.mT, mu)[0]])
+    return jnp.stack([distance, time, least_gaps(times, pair.mT, mu)[0]])
 
 
 def _with_burn_times(

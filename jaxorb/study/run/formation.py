@@ -90,7 +90,7 @@ def formation_step(run: Run, section: OptimizeSection | None) -> StepResult:
     )
 
 
-FORMATION = Step("optimize", formation_step, always=True)
+FORMATION: Step = Step("optimize", formation_step, always=True)
 
 
 def _advice(setup: Setup) -> str:

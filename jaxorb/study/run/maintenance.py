@@ -115,7 +115,7 @@ def _check(setup: Setup, section: MaintenanceSection) -> None:
     maintenance_loop(setup, section, setup.first_guess)
 
 
-MAINTENANCE = Step("maintenance", maintenance_step, _check)
+MAINTENANCE: Step = Step("maintenance", maintenance_step, _check)
 
 
 def _advice(setup: Setup, section: MaintenanceSection) -> str:

@@ -64,4 +64,4 @@ def reconfiguration_step(run: Run, section: ReconfigurationSection) -> StepResul
     return StepResult(summary, chapter, rows, [verdict], (), {"reconfiguration.csv": write}, plan, [watched])
 
 
-RECONFIGURATION = Step("reconfiguration", reconfiguration_step)
+RECONFIGURATION: Step = Step("reconfiguration", reconfiguration_step)

@@ -109,7 +109,7 @@ def _collected(run: Run, verdict: StepResult) -> Study:
     setup = run.setup
     states = np.asarray(run.formation.states)
     craft = {key: np.asarray(values) for key, values in vars(setup.dynamics.spacecraft).items()}
-    summary = {
+    summary: dict[str, Any] = {
         "verdict": None,  # keeps its place at the top
         "scenario": setup.scenario.resolved(),
         "epoch": str(setup.epoch),

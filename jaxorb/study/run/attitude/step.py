@@ -100,7 +100,7 @@ def _adapt(setup: Setup, section: AttitudeSection, dynamics: Dynamics) -> Dynami
     return attitude_dynamics(section, dynamics, setup.scenario.duration)
 
 
-ATTITUDE = Step("attitude", attitude_step, adapt=_adapt)
+ATTITUDE: Step = Step("attitude", attitude_step, adapt=_adapt)
 
 
 def orbit_flight(history: AttitudeHistory, times: Any) -> Flight:

@@ -100,7 +100,7 @@ class Findings:
             )
         if risk.value >= _NOTABLE_RISK:
             found.append(f"With dispersions, the chance of {event} is {_chance(risk)}.")
-        if safety and (least := self.result.metrics["closest_approach"].least) < safety.min_separation:
+        if safety and (least := float(self.result.metrics["closest_approach"].least)) < safety.min_separation:
             found.append(
                 f"With dispersions, satellites pass as close as {length_text(least)}, within [safety] min_separation."
             )

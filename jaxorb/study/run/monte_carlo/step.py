@@ -108,7 +108,7 @@ def _run(run: Run, section: MonteCarloSection) -> StepResult:
     return monte_carlo_step(run.setup, section, run.formation, run.options)
 
 
-MONTE_CARLO = Step("monte_carlo", _run, check_monte_carlo)
+MONTE_CARLO: Step = Step("monte_carlo", _run, check_monte_carlo)
 
 
 def _is_client(cluster: Any) -> bool:

@@ -38,7 +38,7 @@ def watch(
     passive = None if fallback or setup.scenario.safety is None else setup.scenario.safety.passive
     missed = thrust_loss = None
     with as_cautions() as cautions:
-        if len(planned):
+        if burns is not None and len(planned):
             run.options.progress("Missed burns", 0, None)
             missed = missed_burns(_reaching(run, dense, look_ahead), dense, burns, look_ahead=look_ahead)
         if passive:
