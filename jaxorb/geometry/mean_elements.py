@@ -1,4 +1,8 @@
-"""First-order Brouwer-Lyddane theory: mean elements under J2, and their secular rates."""
+"""First-order Brouwer-Lyddane theory: mean elements under J2, and their secular rates.
+
+Brouwer (Astron. J. 64, 1959) and Lyddane (Astron. J. 68, 1963), as Schaub and Junkins arrange them in Analytical
+Mechanics of Space Systems.
+"""
 
 from functools import partial
 
@@ -9,13 +13,16 @@ from jaxtyping import Array, Float
 
 from jaxorb.arrays import Numbers, Scalar, as_rows, is_traced
 from jaxorb.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS
-from jaxorb.errors import InputError
-from jaxorb.geometry.anomalies import mean_to_true_anomaly, true_to_mean_anomaly
+from jaxorb.geometry.anomalies import mean_anomaly_at, true_longitude
+from jaxorb.geometry.domain import on_host, unless
 from jaxorb.geometry.elements import check_elements, mean_motion
 from jaxorb.geometry.vectors import positive_angle, safe_arctan2, safe_norm
 
 Elements = Float[Array, "*batch 6"]
 Batch = Float[Array, "*batch"]
+
+# J2 R² a / r³ at perigee is about half the relative swing of a there, and the small parameter of the theory.
+_STRONG, _TOO_STRONG = 0.01, 0.05
 
 
 def mean_to_osculating(
@@ -24,16 +31,17 @@ def mean_to_osculating(
     """Osculating (a, e, i, raan, argp, true anomaly) for the same six mean elements.
 
     By default only short-period terms are added, which are smooth at every inclination. `long_period` adds the
-    others, and is refused near the critical inclination, where they are singular.
+    others, and is refused near the critical inclination, where they are singular. Open orbits are refused, and so are
+    ellipses so long that J2 changes a by a tenth at perigee: from about e = 0.98 for a low one.
     """
-    return _convert(_checked(elements, long_period), j2 * radius**2, long_period, inverse=False)
+    return _checked_conversion(elements, j2 * radius**2, long_period, inverse=False)
 
 
 def osculating_to_mean(
     elements: Numbers, *, j2: Scalar = EARTH_J2, radius: Scalar = EARTH_RADIUS, long_period: bool = False
 ) -> Elements:
     """The inverse of `mean_to_osculating`, iterated to rounding level."""
-    return _convert(_checked(elements, long_period), j2 * radius**2, long_period, inverse=True)
+    return _checked_conversion(elements, j2 * radius**2, long_period, inverse=True)
 
 
 def secular_rates(
@@ -45,23 +53,28 @@ def secular_rates(
     return -2 * scale * c, scale * (5 * c**2 - 1), n + scale * jnp.sqrt(1 - e_squared) * (3 * c**2 - 1)
 
 
-def _checked(values: Numbers, long_period: bool) -> Elements:
+def _checked_conversion(values: Numbers, oblateness: Scalar, long_period: bool, *, inverse: bool) -> Elements:
     elements = as_rows(values, "elements")
     check_elements(elements)
-    if not is_traced(elements):
-        known = np.asarray(elements)
-        if (known[..., 1] >= 1).any():
-            raise InputError(f"Mean elements need an ellipse, but e = {known[..., 1].max():g}.")
-        if long_period and (np.abs(1 - 5 * np.cos(known[..., 2]) ** 2) < 0.25).any():
-            raise InputError(
-                "Long-period terms are singular near the critical inclination (60° to 67.2°, and 112.8° to 120°). "
-                "Use long_period=False."
-            )
-    return elements
+    a, e, i = (on_host(elements)[..., k] for k in range(3))
+    strength = abs(on_host(oblateness)) / (a**2 * (1 - e) ** 3)
+    iterations = 7 if is_traced(strength) or not np.any(strength > _STRONG) else 24
+    result = _convert(elements, oblateness, long_period, iterations * inverse)
+    result = unless(e >= 1, result, "Mean elements need an ellipse, but e = {:g}.", e)
+    why = "With e = {:.9g} and this perigee, J2 changes a by more than a tenth, and first-order mean elements fail."
+    result = unless(strength > _TOO_STRONG, result, why, e)
+    if long_period:
+        why = (
+            "Long-period terms are singular near the critical inclination (60° to 67.2°, and 112.8° to 120°). "
+            "Use long_period=False."
+        )
+        result = unless(on_host(abs(1 - 5 * jnp.cos(i) ** 2) < 0.25), result, why, 0.0)
+    return result
 
 
-@partial(jax.jit, static_argnames=("long_period", "inverse"))
-def _convert(elements: Elements, oblateness: Scalar, long_period: bool, inverse: bool) -> Elements:
+@partial(jax.jit, static_argnames=("long_period", "iterations"))
+def _convert(elements: Elements, oblateness: Scalar, long_period: bool, iterations: int) -> Elements:
+    """From mean to osculating, or with `iterations` the other way."""
     # Lyddane's variables fail near i = 180°. J2 looks the same in a mirror, where a retrograde orbit is prograde.
     retrograde = elements[..., 2:3] > jnp.pi / 2
 
@@ -70,13 +83,13 @@ def _convert(elements: Elements, oblateness: Scalar, long_period: bool, inverse:
         return jnp.where(retrograde, flipped, values)
 
     given = mirrored(elements)
-    if inverse:
+    if iterations:
         target = _to_regular(given)
 
         def improve(_: int, mean: Elements) -> Elements:
             return mean + target - _perturb(_from_regular(mean), oblateness, long_period, longitude=mean[..., 5])
 
-        regular = jax.lax.fori_loop(0, 7, improve, target)
+        regular = jax.lax.fori_loop(0, iterations, improve, target)
     else:
         regular = _perturb(given, oblateness, long_period, longitude=_to_regular(given)[..., 5])
     result = mirrored(_from_regular(regular))
@@ -86,7 +99,7 @@ def _convert(elements: Elements, oblateness: Scalar, long_period: bool, inverse:
 def _to_regular(elements: Elements) -> Elements:
     """Lyddane's variables: a, e (cos, sin)(ω + Ω), sin(i/2) (cos, sin) Ω and the mean longitude."""
     a, e, i, raan, argp, f = jnp.unstack(elements, axis=-1)
-    longitude = true_to_mean_anomaly(f, e) + argp + raan
+    longitude = mean_anomaly_at(f, e) + argp + raan
     return _pack(a, e * jnp.exp(1j * (argp + raan)), jnp.sin(i / 2) * jnp.exp(1j * raan), longitude)
 
 
@@ -98,7 +111,7 @@ def _from_regular(regular: Elements) -> Elements:
     a, ex, ey, hx, hy, longitude = jnp.unstack(regular, axis=-1)
     e, i = safe_norm(regular[..., 1:3]), 2 * jnp.arcsin(safe_norm(regular[..., 3:5]))
     perigee, raan = safe_arctan2(ey, ex), safe_arctan2(hy, hx)
-    return jnp.stack([a, e, i, raan, perigee - raan, mean_to_true_anomaly(longitude - perigee, e)], axis=-1)
+    return jnp.stack([a, e, i, raan, perigee - raan, true_longitude(longitude - perigee, e, jnp.zeros(()))], axis=-1)
 
 
 def _perturb(mean: Elements, oblateness: Scalar, long_period: bool, longitude: Batch) -> Elements:
@@ -121,7 +134,7 @@ def _short_period(a: Batch, e: Batch, i: Batch, argp: Batch, f: Batch) -> Float[
     c1, c2, c3 = (jnp.cos(2 * argp + m * f) for m in (1, 2, 3))
     s1, s2, s3 = (jnp.sin(2 * argp + m * f) for m in (1, 2, 3))
     u, q = (rho * eta) ** 2 + rho, 3 * cos_f + 3 * e * cos_f**2 + e**2 * cos_f**3
-    phi, sigma = f - true_to_mean_anomaly(f, e) + e * sin_f, 3 * s2 + 3 * e * s1 + e * s3
+    phi, sigma = f - mean_anomaly_at(f, e) + e * sin_f, 3 * s2 + 3 * e * s1 + e * s3
     lam = 2 * legendre * (u + 1) * sin_f + 3 * s**2 * ((1 - u) * s1 + (u + 1 / 3) * s3)
 
     da = a * eta**4 * (legendre * (rho**3 - eta**-3) + 3 * s**2 * rho**3 * c2)

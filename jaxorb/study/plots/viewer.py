@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxorb.arrays import Numbers
+from jaxorb.errors import InputError
 from jaxorb.geometry.elements import orbital_period
 from jaxorb.study.figures import COLOURS
 from jaxorb.study.plots.tracks import relative_tracks, satellite_names
@@ -24,6 +25,14 @@ class View(Markup):
         )
 
 
+def _period(chief: np.ndarray) -> float:
+    """It only sets the pace of the animation, so an open orbit gets a low orbit's."""
+    try:
+        return float(np.nan_to_num(orbital_period(chief), nan=5400.0))
+    except InputError:
+        return 5400.0
+
+
 def formation_view(times: Numbers, states: Numbers, names: Sequence[str] | None = None) -> View:
     """The formation in the chief's frame. It shows itself in a notebook, and `.html` goes into any page."""
     tracks = relative_tracks(states)[1:, :, :3]
@@ -33,7 +42,7 @@ def formation_view(times: Numbers, states: Numbers, names: Sequence[str] | None 
         "names": list(satellite_names(names, len(tracks) + 1)),
         "colours": COLOURS,
         "times": np.asarray(times, dtype=float)[:count].round(1).tolist(),
-        "period": float(np.nan_to_num(orbital_period(np.asarray(states)[0, 0]), nan=5400.0)),
+        "period": _period(np.asarray(states)[0, 0]),
         "reach": reach,
         "tracks": np.round(1000 * tracks[:, :count] / reach).astype(int).reshape(len(tracks), -1).tolist(),
     }
