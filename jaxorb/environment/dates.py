@@ -12,7 +12,8 @@ SCALES = ("UTC", "TAI", "TT", "GPS", "UT1", "TDB")
 _ALIASES = {"Z": "UTC", "GMT": "UTC", "UTCG": "UTC", "GPST": "GPS", "TDT": "TT"}
 _MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER".split()  # noqa: SIM905
 _CLOCK = (
-    r"(?:(?:T|,? |_)(?P<hour>\d\d?):?(?P<minute>\d\d)(?::?(?P<second>\d\d?(?:[.,]\d*)?))? ?(?P<half>[AP]M)?)?"
+    r"(?:(?:T|,? |_)(?P<hour>\d\d|\d(?=:)):?(?P<minute>\d\d)"
+    r"(?::?(?P<second>(?:\d\d|(?<=:)\d)(?:[.,]\d*)?))? ?(?P<half>[AP]M)?)?"
     r" ?(?P<scale>[A-Z][A-Z0-9]{0,3})? ?(?P<zone>(?<=[\dA-Z ])[+-]\d\d(?::?[0-5]\d)?)?"
 )
 _SPELLINGS = [

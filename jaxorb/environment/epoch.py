@@ -85,7 +85,8 @@ class Epoch:
         return hash(self.parts)
 
     def __str__(self) -> str:
-        return self.iso(digits=9).rstrip("0").rstrip(".") + "Z"
+        scale, suffix = ("TT", " TT") if self < UTC_START else ("UTC", "Z")
+        return self.iso(scale, digits=9).rstrip("0").rstrip(".") + suffix
 
     def __repr__(self) -> str:
         return f"Epoch({str(self)!r})"
@@ -93,6 +94,8 @@ class Epoch:
     def iso(self, scale: str = "UTC", *, digits: int = 6) -> str:
         """The reading on a time scale as YYYY-MM-DDThh:mm:ss.ffffff. A leap second reads as second 60."""
         scale = time_scale(scale)
+        if scale == "UTC":
+            self._require_utc()
         whole, fraction = (self if scale == "UTC" else self + float(_lead(scale, self.mjd()))).parts
         carry, ticks = divmod(round(fraction * 10**digits), 10**digits)
         day, second = _utc_day(whole + carry) if scale == "UTC" else divmod(whole + carry, 86400)
@@ -113,8 +116,18 @@ class Epoch:
 
     def utc_day(self) -> tuple[datetime.date, float]:
         """The UTC date, and the seconds since its midnight."""
+        self._require_utc()
         day, second = _utc_day(self._whole)
         return iers.mjd_to_date(day), second + self._fraction
+
+    def _require_utc(self) -> None:
+        if self < UTC_START:
+            raise InputError(
+                f"{self} cannot be given in UTC, which is defined here from 1972-01-01 on. Ask for the time system TT."
+            )
+
+
+UTC_START = Epoch.from_parts(41317 * 86400 + 10, 0.0)  # 1972-01-01, since when UTC has kept whole SI seconds
 
 
 def midnight(date: datetime.date) -> Epoch:
@@ -135,6 +148,8 @@ def _to_tai(reading: Reading, scale: str) -> tuple[int, float]:
         return (epoch - _FIXED_LEAD[scale]).parts
     if scale == "UTC":
         return epoch.parts
+    if scale == "UT1":
+        iers.warn_outside_table(day, day)
     rough = epoch - float(_lead(scale, epoch.mjd()))
     return (epoch - float(_lead(scale, rough.mjd()))).parts
 

@@ -12,8 +12,14 @@ from jaxorb.errors import InputError
 from jaxorb.text import quoted
 
 OF_DATE = ("TEME", "TOD", "MOD")
-FRAMES = ("GCRF", "EME2000", "ITRF", *OF_DATE)
-_ALIASES = {"ICRF": "GCRF", "GCRS": "GCRF", "J2000": "EME2000", "ITRS": "ITRF", "ECEF": "ITRF"}
+EARTH_FIXED = ("ITRF", "TDR")  # "true of date, rotating" leaves out polar motion, some 10 m
+FRAMES = ("GCRF", "EME2000", "ITRF", *OF_DATE, "TDR")
+_ALIASES = {
+    **dict.fromkeys(("ICRF", "ICRF2", "ICRF3", "GCRS"), "GCRF"),
+    **dict.fromkeys(("J2000", "J2K", "EME2K", "EMEJ2000", "EARTHMJ2000EQ"), "EME2000"),
+    **dict.fromkeys(("ITRS", "ECEF", "ECF"), "ITRF"),
+    **dict.fromkeys(("PEF", "GTOD", "EFG", "TIRS"), "TDR"),
+}
 _REALISATIONS = ("ITRF", "ITR", "IGS", "IGB", "IGC", "SLR", "WGS")  # they agree to centimetres
 
 Rotation = Float[np.ndarray, "*times 3 3"]
@@ -31,9 +37,10 @@ def frame_name(name: str) -> str:
 def convert_frame(
     states: ArrayLike, epoch: Epoch | str, source: str, target: str = "GCRF", *, times: ArrayLike = 0.0
 ) -> Float[np.ndarray, "*batch 6"]:
-    """Express states (..., 6), or positions (..., 3), in another of GCRF, EME2000, ITRF, TEME, TOD and MOD.
+    """Express states (..., 6), or positions (..., 3), in another of GCRF, EME2000, ITRF, TEME, TOD, MOD and TDR.
 
-    `times` are seconds from `epoch`, and broadcast against the batch. ITRF velocities are relative to the Earth.
+    `times` are seconds from `epoch`, and broadcast against the batch. Earth-fixed velocities are relative to the
+    Earth.
     """
     values = np.asarray(states, dtype=float)
     if values.shape[-1:] not in ((3,), (6,)):
@@ -63,6 +70,8 @@ def state_transform(frame: str, epoch: Epoch, seconds: Seconds) -> Float[np.ndar
             iers.warn_outside_table(epoch.mjd(seconds.min()).item(), epoch.mjd(seconds.max()).item())
             rotation = polar @ erfa.rz(angle, celestial)
             matrix[..., 3:, :3] = _rotation_rate(epoch, seconds, celestial, angle, polar)
+            if frame == "TDR":
+                rotation, matrix[..., 3:, :3] = polar.mT @ rotation, polar.mT @ matrix[..., 3:, :3]
     matrix[..., :3, :3] = matrix[..., 3:, 3:] = rotation
     return matrix
 

@@ -12,6 +12,7 @@ from jaxtyping import Float
 from scipy.special import gammaln
 
 from jaxorb import limits
+from jaxorb.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS
 from jaxorb.environment.epoch import Epoch
 from jaxorb.environment.iers import date_to_mjd, mjd_to_date
 from jaxorb.errors import InputError
@@ -20,6 +21,8 @@ from jaxorb.text import located, numbered_lines, parse_integer, parse_number, qu
 Coefficients = Float[np.ndarray, "2 degree order"]
 
 _SIGMA_COLUMNS = {"no": 0, "formal": 2, "calibrated": 2, "calibrated_and_formal": 4}
+_NORMS = {r"((fully|full|4_?pi)_?)?normali[sz]ed": True, r"(un|non|not|de)_?normali[sz]ed": False}
+_TIDE_SYSTEMS = {"tidefree": "tide_free", "nontidal": "tide_free", "zerotide": "zero_tide", "meantide": "mean_tide"}
 
 
 class Variation(NamedTuple):
@@ -46,7 +49,7 @@ class GravityField:
     variations: tuple[Variation, ...]
 
     def coefficients(self, degree: int, epoch: Epoch | None = None) -> Coefficients:
-        """The terms up to `degree`, with those that vary evaluated at `epoch` if there is one."""
+        """The terms up to `degree`, with those that vary evaluated at `epoch`, or else at their last reference date."""
         if degree >= self.constant.shape[1]:
             raise InputError(
                 f"{self.name} ends at degree {self.constant.shape[1] - 1}, so it has no degree {degree}. "
@@ -54,12 +57,18 @@ class GravityField:
             )
         total = self.constant[:, : degree + 1, : degree + 1].copy()
         if epoch is None or not self.variations:
+            for term in self.variations:
+                if term.kind == "gfct" and term.degree <= degree:
+                    total[:, term.degree, term.order] = term.amplitudes
             return total
         now = epoch.mjd().item()
         current = [term for term in self.variations if term.valid[0] <= now < term.valid[1]]
         if {(t.degree, t.order) for t in current} != {(t.degree, t.order) for t in self.variations}:
             ends = [end for term in self.variations for end in term.valid if np.isfinite(end)]
             raise InputError(f"{self.name} is valid from {mjd_to_date(min(ends))} to {mjd_to_date(max(ends))} only.")
+        biases = [(term.degree, term.order) for term in current if term.kind == "gfct"]
+        if len(set(biases)) < len(biases):
+            raise InputError(f"{self.name} has two gfct rows for one term whose intervals both hold {epoch}.")
         for term in current:
             if term.degree <= degree:
                 years = (now - term.reference) / 365.25
@@ -82,7 +91,11 @@ def read_icgem(path: str | Path, degree: int = limits.DEGREE) -> GravityField:
         key, *values = line.split()
         if key.startswith("end_of_head"):
             break
-        header[key] = values[0] if values else ""
+        if key.startswith("begin_of_head"):  # what came before is prose
+            header.clear()
+        # "norm fully normalized" and "tide_system zero tide" are one value each.
+        spaced = key in ("norm", "tide_system") and re.match("normali|tid|free", "".join(values[1:2]))
+        header[key] = "_".join(values[: 2 if spaced else 1])
     else:
         raise InputError(f"{path} is not an ICGEM gravity field: it has no end_of_head line.")
 
@@ -92,16 +105,50 @@ def read_icgem(path: str | Path, degree: int = limits.DEGREE) -> GravityField:
         size = 1 + min(parse_integer(header.get("max_degree", ""), "max_degree"), degree)
         if min(mu, radius, size) <= 0:
             raise InputError("gravity_constant, radius and max_degree must be positive.")
-    reader = _Rows(size, header)
+        _require_the_earth(header, mu, radius)
+        reader = _Rows(size, header)
     for number, line in lines:
         with located(path, number):
             reader.add(line.split())
     # A field may stop at a lower order than degree, but every order that it has must reach the last degree.
     wanted = np.tril(np.ones_like(reader.seen))[2:] & (reader.seen.any(axis=0) | (np.arange(size) == 0))
-    for n, m in np.argwhere(wanted & ~reader.seen[2:])[:1]:
+    if len(missing := np.argwhere(wanted & ~reader.seen[2:])):
+        n, m = missing[0]
         raise InputError(f"{path} is cut short: it has no term of degree {n + 2} and order {m}.")
-    tide_system = header.get("tide_system", "unknown")
-    return GravityField(Path(path).name, mu, radius, tide_system, reader.constant, tuple(reader.variations))
+    tide_system = _TIDE_SYSTEMS.get(re.sub("[_-]", "", header.get("tide_system", "")), "unknown")
+    field = GravityField(Path(path).name, mu, radius, tide_system, reader.constant, tuple(reader.variations))
+    if size > 2:
+        with located(path):
+            _check_leading_terms(field.coefficients(2)[0], central_given=bool(reader.seen[0, 0]))
+    return field
+
+
+def _require_the_earth(header: dict[str, str], mu: float, radius: float) -> None:
+    if not (product := header.get("product_type", "gravity_field")).startswith("gravity"):
+        raise InputError(f"its product_type is {quoted(product)}, not gravity_field.")
+    if abs(mu / EARTH_MU - 1) > 0.01 or abs(radius / EARTH_RADIUS - 1) > 0.01:
+        raise InputError(
+            f"its gravity constant of {mu:.6g} m³/s² and radius of {radius:.6g} m are not the Earth's, {EARTH_MU:.6g} "
+            f"and {EARTH_RADIUS:.6g}. Only fields of the Earth are supported, in SI units."
+        )
+
+
+def _check_leading_terms(cosines: Float[np.ndarray, "3 3"], *, central_given: bool) -> None:
+    """The Earth's flattening is known well enough to show a wrong `norm` or sign, whatever the header says."""
+    ratio = cosines[2, 0] / (-EARTH_J2 / np.sqrt(5))
+    for factor, fault in (
+        (np.sqrt(5), "the terms look unnormalised. If they are, write `norm unnormalized` in the header"),
+        (1 / np.sqrt(5), "the terms look fully normalised. If they are, write `norm fully_normalized` in the header"),
+    ):
+        if abs(abs(ratio) / factor - 1) < 0.01:
+            raise InputError(f"C20 is {abs(ratio):.3g} times the Earth's, so {fault}.")
+    if abs(ratio + 1) < 0.01:
+        raise InputError("C20 is positive, and the Earth's is negative. Were the zonal terms given as J = -C?")
+    central = cosines[0, 0]
+    if central_given and abs(central - 1) > 1e-8 and not (central == 0 and abs(ratio - 1) < 0.01):
+        raise InputError(
+            f"C00 is {central:.9g}, not 1. A difference between fields, or a part of one, cannot be flown."
+        )
 
 
 class _Rows:
@@ -113,7 +160,7 @@ class _Rows:
         self.variations: list[Variation] = []
         self.references: dict[tuple[int, int], float] = {}
         self.dated = header.get("format") == "icgem2.0"
-        self.normalised = header.get("norm", "fully_normalized") == "fully_normalized"
+        self.normalised = _is_normalised(header.get("norm", "fully_normalized"))
         self.width = 5 + _SIGMA_COLUMNS.get(header.get("errors", "no"), 0)
 
     def add(self, words: list[str]) -> None:
@@ -133,12 +180,19 @@ class _Rows:
         pair = (scale * parse_number(words[3], "C"), scale * parse_number(words[4], "S"))
         if not all(abs(value) <= 1.001 for value in pair):
             raise InputError("a normalised coefficient cannot be above 1. Check the header's norm.")
-        self.seen[n, m] = True
+        if kind in ("gfc", "gfct"):
+            repeats = kind == "gfc" and tuple(self.constant[:, n, m]) == pair
+            earlier = self.constant[:, n, m].any() or (
+                (n, m) in self.references and not (self.dated and kind == "gfct")
+            )
+            if earlier and not repeats:
+                raise InputError(f"the term of degree {n} and order {m} was already given, with another value.")
+            self.seen[n, m] = True
         if kind == "gfc":
             self.constant[:, n, m] = pair
             return
         valid = (_mjd(words[self.width]), _mjd(words[self.width + 1])) if self.dated else (-np.inf, np.inf)
-        if kind == "gfct" and not self.dated:
+        if kind == "gfct":
             self.references[n, m] = _mjd(words[self.width])
         if not self.dated and (n, m) not in self.references:
             raise InputError(f"this {kind} row has no gfct row before it to give its reference date.")
@@ -147,6 +201,13 @@ class _Rows:
             raise InputError("the period must be positive.")
         reference = valid[0] if self.dated else self.references[n, m]
         self.variations.append(Variation(kind, n, m, pair, reference, valid, period))
+
+
+def _is_normalised(norm: str) -> bool:
+    for spelling, normalised in _NORMS.items():
+        if re.fullmatch(spelling, norm.replace("-", "_")):
+            return normalised
+    raise InputError(f"the norm {quoted(norm)} is not known. Write fully_normalized or unnormalized.")
 
 
 def _unnormalised_to_normalised(n: int, m: int) -> float:

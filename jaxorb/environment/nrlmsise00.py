@@ -12,9 +12,10 @@ from jaxtyping import Array, Float
 
 from jaxorb import limits
 from jaxorb.arrays import Vector
+from jaxorb.constants import DAY
 from jaxorb.environment import density_fit
 from jaxorb.environment.atmosphere import Atmosphere
-from jaxorb.environment.epoch import Epoch, midnight
+from jaxorb.environment.epoch import UTC_START, Epoch, midnight
 from jaxorb.environment.space_weather import LEVELS, SolarActivity, SpaceWeather, read_space_weather
 from jaxorb.environment.tables import MARGIN, DailyTable, Span, Surroundings
 from jaxorb.errors import InputError
@@ -22,6 +23,7 @@ from jaxorb.geometry.vectors import dot, inverse_root
 from jaxorb.text import quoted
 
 _MOST_DAYS = 4096
+_FIRST_UTC_DAY = UTC_START.utc_day()[0]
 _LOW_SCALE_HEIGHT = 7e3  # below the table, where every flight has ended
 
 
@@ -60,19 +62,19 @@ class NRLMSISE00(Atmosphere):
     def prepare(self, epoch: Epoch, span: Span) -> Self:
         if (activity := self.activity) is None:
             raise InputError("This NRLMSISE00 is already tied to the dates of another Dynamics. Make a new one.")
-        first, last = (epoch + (span[0] - MARGIN)).utc_day()[0], (epoch + (span[1] + MARGIN)).utc_day()[0]
+        first, last = _date(epoch + (span[0] - MARGIN)), _date(epoch + (span[1] + MARGIN))
         count = (last - first).days + 1
         advice = "Give Dynamics a shorter span, or use HarrisPriester."
         limits.require_at_most(count, _MOST_DAYS, "The number of days of NRLMSISE-00", advice)
         if isinstance(activity, SpaceWeather):
-            activity.require((epoch + span[0]).utc_day()[0], (epoch + span[1]).utc_day()[0])
+            activity.require(_date(epoch + span[0]), _date(epoch + span[1]))
         dates = (first + datetime.timedelta(day) for day in range(count))
         fits = [
             density_fit.fit_day(d, activity.on(d) if isinstance(activity, SpaceWeather) else activity) for d in dates
         ]
-        tables = (DailyTable.padded(midnight(first) - epoch, np.stack(part)) for part in zip(*fits, strict=True))
+        tables = (DailyTable.padded(_midnight(first) - epoch, np.stack(part)) for part in zip(*fits, strict=True))
         return eqx.tree_at(
-            lambda air: (air.activity, air.profiles, air.weights), self, (None, *tables), is_leaf=lambda x: x is None
+            lambda own: (own.activity, own.profiles, own.weights), self, (None, *tables), is_leaf=lambda x: x is None
         )
 
     def density(
@@ -98,3 +100,14 @@ class NRLMSISE00(Atmosphere):
         cubic, part = cubics[layer.astype(int)], level - layer
         profiles = ((cubic[0] * part + cubic[1]) * part + cubic[2]) * part + cubic[3]
         return jnp.exp(amounts @ profiles + jnp.maximum(held - height, 0.0) / _LOW_SCALE_HEIGHT)
+
+
+def _date(epoch: Epoch) -> datetime.date:
+    """Before 1972, days of 86,400 s are counted back. They stay within 10 s of civil time as far back as 1958."""
+    if epoch < UTC_START:
+        return _FIRST_UTC_DAY + datetime.timedelta((epoch - UTC_START) // DAY)
+    return epoch.utc_day()[0]
+
+
+def _midnight(date: datetime.date) -> Epoch:
+    return UTC_START + (date - _FIRST_UTC_DAY).days * DAY if date < _FIRST_UTC_DAY else midnight(date)

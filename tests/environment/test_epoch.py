@@ -76,3 +76,16 @@ def test_spellings(text):
 def test_refusals(text, message):
     with pytest.raises(InputError, match=message):
         Epoch(text)
+
+
+def test_an_instant_before_1972_is_shown_in_tt():
+    epoch = Epoch("1965-03-01T00:00:00 TT")
+    assert (str(epoch), Epoch(str(epoch))) == ("1965-03-01T00:00:00 TT", epoch)
+    assert str(Epoch("1972-01-01T00:00Z")) == "1972-01-01T00:00:00Z"
+    with pytest.raises(InputError, match="1965-03-01T00:00:00 TT cannot be given in UTC"):
+        epoch.iso()
+
+
+def test_seconds_of_the_day_do_not_pass_for_a_clock():
+    with pytest.raises(InputError, match="not a date"):
+        Epoch("2024-02-16 12000")

@@ -64,3 +64,41 @@ def test_real_fields_agree_with_egm2008(flight_data):
             [jo.HarmonicGravity(20, file=flight_data / "gravity" / name)], epoch="2010-07-27", span=60
         )
         assert 0 < np.abs(np.asarray(dynamics.gravity.coefficients) - built_in).max() < bound
+
+
+@pytest.mark.parametrize(
+    ("norm", "value"),
+    [("fully_normalised", -4.84165e-4), ("Fully Normalized", -4.84165e-4), ("un-normalised", -1.082626e-3)],
+)
+def test_spellings_of_the_norm_give_the_earths_j2(saved, norm, value):
+    field = read_icgem(saved(HEAD.format(f"norm {norm}\ntide_system zero tide") + f"gfc 2 0 {value} 0\n"))
+    assert (-np.sqrt(5) * field.constant[0, 2, 0], field.tide_system) == (pytest.approx(1.082626e-3), "zero_tide")
+
+
+C20 = "gfc 2 0 -4.84165e-4 0\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (HEAD.format("norm schmidt") + C20, "norm 'schmidt' is not known"),
+        (HEAD.format("norm unnormalized") + C20, "look fully normalised"),
+        (HEAD.format("") + "gfc 2 0 -1.0826e-3 0\n", "look unnormalised"),
+        (HEAD.format("") + C20.replace("-4.8", "4.8"), "C20 is positive"),
+        (HEAD.format("earth_gravity_constant 4.9028e12\nradius 1738000") + C20, "not the Earth's"),
+        (HEAD.format("radius 6378.1363") + C20, "in SI units"),
+        (HEAD.format("product_type topography") + C20, "'topography'"),
+        (HEAD.format("") + "gfc 0 0 1e-10 0\ngfc 2 0 1e-10 0\n", "difference between fields"),
+        (HEAD.format("") + C20 + C20.replace("165", "169"), "line 9: .* already given"),
+        (HEAD.format("") + C20 + "gfct 2 0 -4.84165e-4 0 20050101\n", "line 9: .* already given"),
+    ],
+    ids=lambda value: value[:20] if "\n" not in value else "",
+)
+def test_a_field_that_cannot_be_the_earths_as_stated_is_refused(saved, text, message):
+    with pytest.raises(jo.InputError, match=message):
+        read_icgem(saved(text))
+
+
+def test_a_varying_field_has_its_j2_before_it_has_an_epoch(saved):
+    path = saved(HEAD.format("") + "gfct 2 0 -4.84165e-4 0 20050101\ntrnd 2 0 1e-11 0\n")
+    assert read_icgem(path).coefficients(2)[0, 2, 0] == -4.84165e-4

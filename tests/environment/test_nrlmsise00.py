@@ -93,3 +93,11 @@ def test_celestraks_own_file(flight_data):
     weather = read_space_weather(flight_data / "space-weather" / "sw_from_2010.txt")
     assert weather.on(datetime.date(2010, 1, 3)) == jo.SolarActivity(78.0, 79.4, 4)
     assert weather.on(datetime.date(2026, 11, 2)).f107 == 121.1  # a monthly forecast
+
+
+def test_days_are_counted_across_the_start_of_utc():
+    def table(epoch):
+        return jo.NRLMSISE00().prepare(jo.Epoch(epoch), (0.0, 86400.0)).profiles
+
+    # The model knows the day of the year alone, and TT - UTC was 42.184 s on 1972-01-01.
+    assert eqx.tree_equal(table("1971-12-31T12:00:42.184 TT"), table("1983-12-31T12:00Z"), atol=1e-6)
