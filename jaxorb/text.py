@@ -19,13 +19,23 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PACKED = {b"\x1f\x8b": "gzip", b"\x1f\x9d": "compress", b"PK\x03\x04": "zip (or a spreadsheet)"}
+_PACKED = {
+    b"\x1f\x8b": "gzip",
+    b"\x1f\x9d": "compress",
+    b"PK\x03\x04": "zip (or a spreadsheet)",
+    b"BZh91AY": "bzip2",
+    b"\xfd7zXZ": "xz",
+    b"\x28\xb5\x2f\xfd": "Zstandard",
+}
+_BINARY = {b"DAF/SPK": "a SPICE kernel (SPK)", b"\xd0\xcf\x11\xe0": "an Excel workbook", b"\x89HDF": "HDF5 or netCDF"}
 # What word processors and web pages put in place of spaces and minus signs, and the old end-of-file mark.
 _TYPESET = {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\u200b": "", "\x1a": ""}
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?P<gap>[,. '])\d{3}(?:(?P=gap)\d{3})*(?!(?P=gap))[.,]\d+", re.ASCII)
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _TO_PYTHON = str.maketrans("dD,", "ee.")
+
+Row = tuple[int, list[str]]  # a line's number, and its cells
 
 
 def read_text(path: str | Path, *, max_bytes: int = limits.FILE_BYTES) -> str:
@@ -52,6 +62,9 @@ def _decode(content: bytes, path: Path) -> str:
     for magic, packer in _PACKED.items():
         if content.startswith(magic):
             raise InputError(f"{path} is packed with {packer}. Unpack it, or save it as text.")
+    for magic, kind in _BINARY.items():
+        if content.startswith(magic):
+            raise InputError(f"{path} is {kind}, and only text files are read.")
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None) or _unmarked_encoding(content)
     try:
         text = content.decode(encoding)
@@ -84,7 +97,7 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
             yield number, stripped
 
 
-def table_rows(text: str) -> Iterator[tuple[int, list[str]]]:
+def table_rows(text: str) -> Iterator[Row]:
     """The cells of each row that holds something, split at tabs, semicolons, bars, commas or else spaces.
 
     Where commas do not part the cells, one between digits is a decimal mark and becomes a point. Comment lines, which

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True)
 class FileOptions:
     frame: str | None = None
-    """GCRF, EME2000, ITRF, TEME, TOD or MOD."""
+    """GCRF, EME2000, ITRF, TEME, TOD, MOD or TDR. It also settles a name like ECI or UNDEF."""
     time_system: str | None = None
     """UTC, TAI, TT, GPS, UT1 or TDB."""
     units: str | None = None
@@ -39,7 +39,7 @@ class ModelOptions:
     gravity_file: Path | None = None
     """An ICGEM file to use in place of EGM2008."""
     gravity_only: bool = False
-    """Leave out drag, solar pressure, tides, the Sun and the Moon."""
+    """Leave out drag, solar radiation pressure, tides, the Sun and the Moon."""
     solar_activity: str = "mean"
     """low, mean, high, or CelesTrak's space-weather file."""
     mass: str | None = None

@@ -138,6 +138,8 @@ def read_covariance(block: Block, samples: Samples, ephemeris: Ephemeris) -> Cov
         warnings.warn(f"The covariance on line {line} is not positive semi-definite, so it is left out.", stacklevel=2)
         return None
     frame = block.text("COV_REF_FRAME", samples.frame).upper()
+    if frame == block.text("REF_FRAME").upper():  # the option `frame` may have settled this name
+        frame = samples.frame
     if frame in _LOCAL_FRAMES:
         to_gcrf = np.kron(np.eye(2), _local_axes(frame, ephemeris.states[0]).T)
     else:

@@ -2,14 +2,17 @@
 
 import json
 import re
+import warnings
 from dataclasses import replace
 from functools import partial
 
-from jaxorb.errors import InputError
+from jaxorb.constants import DAY
+from jaxorb.environment.epoch import Epoch
+from jaxorb.errors import AccuracyWarning, InputError
 from jaxorb.io import ccsds
-from jaxorb.io.element_set import ElementSet
+from jaxorb.io.element_set import ElementSet, require_sgp4_type
 from jaxorb.io.ephemeris import Ephemeris
-from jaxorb.io.source import Candidate, Stated
+from jaxorb.io.source import Candidate, Stated, catalogue_entry
 from jaxorb.text import LineError, at_line, quoted, table_rows
 
 CATALOGUE_SIGNATURE = re.compile(r"\bRA_OF_ASC_NODE\"? *[,;:\t]", re.IGNORECASE)
@@ -21,7 +24,8 @@ _FLAT_OBJECT = re.compile(r'\s*(\{(?:[^{}\[\]"]|"(?:[^"\\]|\\.)*+")*+\})\s*,?')
 def read_omm(segment: ccsds.Segment, stated: Stated) -> Candidate:
     name, designator = segment.names(stated)
     number = segment.text("NORAD_CAT_ID", designator)
-    return Candidate(name, (number, designator), partial(_load, segment, stated))
+    entry = catalogue_entry(number, designator or segment.text("INTLDES"))
+    return Candidate(name, (number, designator), partial(_load, segment, stated), entry)
 
 
 def parse_catalogue(text: str) -> list[ccsds.Segment]:
@@ -67,8 +71,8 @@ def _load(segment: ccsds.Segment, stated: Stated) -> Ephemeris:
     name, designator = segment.names(stated)
     samples, scale = segment.conventions(stated)
     line, theory, _ = segment["MEAN_ELEMENT_THEORY"]
-    if segment.text("EPHEMERIS_TYPE") == "4":
-        line, theory = segment["EPHEMERIS_TYPE"].line, "SGP4-XP"
+    with at_line(segment.entries.get("EPHEMERIS_TYPE", segment).line):
+        require_sgp4_type(segment.text("EPHEMERIS_TYPE"))
     if theory.upper() not in ("SGP4", "SGP/SGP4", "SDP4", "TLE"):
         raise LineError(line, f"mean elements of the theory {quoted(theory)} are not supported. Only SGP4's are.")
     with at_line(segment.entries.get("REF_FRAME", segment).line):
@@ -76,8 +80,24 @@ def _load(segment: ccsds.Segment, stated: Stated) -> Ephemeris:
             raise InputError(f"SGP4 elements are in TEME, not {samples.frame}.")
     inclination, raan, argp, mean_anomaly = (segment.number(key, "deg") for key in _ANGLES)
     motion, eccentricity = segment.number("MEAN_MOTION", "rev/day"), segment.number("ECCENTRICITY")
-    epoch, bstar = segment.epoch("EPOCH", scale, stated.day_first), segment.number("BSTAR")
-    elements = ElementSet(name, epoch, motion, eccentricity, inclination, raan, argp, mean_anomaly, bstar)
+    epoch, bstar = _epoch(segment, scale, stated), segment.number("BSTAR")
+    # Space-Track gives the day of a re-entry that has happened.
+    decayed = segment.epoch("DECAY_DATE", scale, stated.day_first) + DAY if "DECAY_DATE" in segment else None
+    elements = ElementSet(name, epoch, motion, eccentricity, inclination, raan, argp, mean_anomaly, bstar, decayed)
     with at_line(segment["MEAN_MOTION"].line):
         ephemeris = elements.ephemeris(object_id=designator or None, spacecraft=segment.spacecraft())
     return replace(ephemeris, covariance=ccsds.read_covariance(segment, samples, ephemeris))
+
+
+def _epoch(segment: ccsds.Segment, scale: str, stated: Stated) -> Epoch:
+    epoch, (line, text, _) = segment.epoch("EPOCH", scale, stated.day_first), segment["EPOCH"]
+    if text.count(":") < 2:
+        message = f"The epoch {quoted(text)} on line {line} has no seconds. A spreadsheet may have dropped them."
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    if "EPOCH_MICROSECONDS" not in segment:
+        return epoch
+    # Space-Track's older records keep the fraction of a second apart.
+    fraction, written = 1e-6 * segment.number("EPOCH_MICROSECONDS"), float("0" + epoch.iso(scale)[19:])
+    if not 0 <= fraction < 1 or (written and fraction and abs(fraction - written) > 1e-3):
+        raise LineError(segment["EPOCH_MICROSECONDS"].line, f"EPOCH_MICROSECONDS does not fit the epoch {text[:40]}.")
+    return epoch + (fraction - written) if fraction else epoch

@@ -6,15 +6,16 @@ from jaxorb.environment.epoch import Epoch
 from jaxorb.errors import InputError
 from jaxorb.io import ccsds_kvn, ccsds_xml, omm, sp3, tle
 from jaxorb.io.ccsds import Segment
+from jaxorb.io.ccsds_keywords import warn_of_misspelt_keywords
 from jaxorb.io.ephemeris import Ephemeris
 from jaxorb.io.oem import read_oem
 from jaxorb.io.opm import read_opm
+from jaxorb.io.other_formats import refuse_other_formats
 from jaxorb.io.source import Candidate, Stated, choose
 from jaxorb.io.table import read_table
 from jaxorb.text import LineError, located, quoted, read_text
 
 _HEAD = 20_000  # characters in which a format must show itself
-_OTHER_FILES = {"end_of_head": "a gravity field", "cssispaceweather": "space weather", "f10.7_obs": "space weather"}
 
 
 def read_orbit(
@@ -34,7 +35,7 @@ def read_orbit(
     Args:
         path: The file, in any common text encoding.
         object: The name, catalogue number or designator, where the file holds several satellites.
-        frame: GCRF, EME2000, ITRF, TEME, TOD or MOD.
+        frame: GCRF, EME2000, ITRF, TEME, TOD, MOD or TDR. It also settles a name like ECI or UNDEF.
         time_system: UTC, TAI, TT, GPS, UT1 or TDB.
         units: Of a table's positions and velocities, like "km" or "km,dm/s".
         epoch: The instant from which a table's times count, if they are plain numbers.
@@ -42,12 +43,12 @@ def read_orbit(
     """
     text = read_text(path)
     with located(path):
-        start = None if epoch is None else Epoch(epoch, time_system)
-        return choose(_candidates(text, Stated(Path(path).stem, frame, time_system, units, start, day_first)), object)
+        return choose(_candidates(text, Stated(Path(path).stem, frame, time_system, units, epoch, day_first)), object)
 
 
 def _candidates(text: str, stated: Stated) -> list[Candidate]:
     head = text[:_HEAD]
+    refuse_other_formats(head)
     if ccsds_kvn.SIGNATURE.search(head):
         candidates = _messages(ccsds_kvn.parse_kvn(text), stated)
     elif omm.CATALOGUE_SIGNATURE.search(head):
@@ -59,9 +60,6 @@ def _candidates(text: str, stated: Stated) -> list[Candidate]:
     elif ccsds_xml.SIGNATURE.match(head):
         candidates = _messages(ccsds_xml.parse_xml(text), stated)
     else:
-        for mark, content in _OTHER_FILES.items():
-            if mark in head.lower():
-                raise InputError(f"it holds {content}, not an orbit.")
         return read_table(text, stated)
     if stated.units or stated.epoch:
         raise InputError("this format has its own units and epochs. The options `units` and `epoch` are for tables.")
@@ -69,6 +67,7 @@ def _candidates(text: str, stated: Stated) -> list[Candidate]:
 
 
 def _messages(segments: list[Segment], stated: Stated) -> list[Candidate]:
+    warn_of_misspelt_keywords(segments)
     candidates = read_oem([segment for segment in segments if segment.kind == "OEM"], stated)
     readers = {"OPM": read_opm, "OMM": omm.read_omm}
     candidates += [readers[segment.kind](segment, stated) for segment in segments if segment.kind in readers]

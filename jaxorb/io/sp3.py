@@ -1,19 +1,24 @@
 """Precise orbits in the IGS's SP3 format, versions a to d."""
 
+import datetime
 import re
+import warnings
 from functools import partial
 
+from jaxorb.environment.dates import Reading
 from jaxorb.environment.epoch import Epoch
-from jaxorb.errors import InputError
+from jaxorb.errors import AccuracyWarning, InputError
 from jaxorb.io.ephemeris import Ephemeris
 from jaxorb.io.samples import Samples, assemble
 from jaxorb.io.source import Candidate, Stated
 from jaxorb.text import LineError, at_line, numbered_lines, parse_integer, parse_number, quoted
 
 SIGNATURE = re.compile(r"^[ \t]*#[a-z][PV ]\d{4} ", re.MULTILINE | re.IGNORECASE)
-_FRAMES = {"CTS": "ITRF", "ECF": "ITRF", "EME00": "EME2000"}
+_FRAMES = {"CTS": "ITRF", "EME00": "EME2000"}
 _BEHIND_GPS = {"GAL": 0.0, "QZS": 0.0, "IRN": 0.0, "BDT": 14.0}  # seconds
 _MANOEUVRE_COLUMN = 78
+_FEWEST_POSITIONS = 5
+_BAD_VALUE = 999999.0  # the format keeps this for clocks, but producers fill coordinates with it too
 
 Record = tuple[int, Epoch, str]
 
@@ -40,7 +45,7 @@ def read_sp3(text: str, stated: Stated) -> list[Candidate]:
         elif line[0] in "PV" and epoch is not None:
             if len(line) < 46:
                 raise LineError(number, "this record is cut short: it needs three coordinates, up to column 46.")
-            records.setdefault(line[1:4].strip(), []).append((number, epoch, line))
+            records.setdefault(line[1:4].strip().replace(" ", "0"), []).append((number, epoch, line))
         elif not line.startswith(("EP", "EV", "/*") if epoch else ("#", "+", "%", "/*")):
             raise LineError(number, f"{quoted(line)} is not an SP3 record.")
     else:
@@ -62,8 +67,16 @@ def _time_system(lines: list[tuple[int, str]], stated: Stated) -> tuple[str, flo
 def _epoch(line: str, scale: str) -> Epoch:
     if len(words := line[1:].split()) != 6:
         raise InputError(f"an epoch holds year, month, day, hour, minute and second, not {quoted(line)}.")
-    year, month, day, hour, minute, second = words
-    return Epoch(f"{year}-{month}-{day} {hour}:{minute:0>2}:{'0' * second.startswith('.')}{second}", scale)
+    year, month, day, hour, minute = (parse_integer(word, "each field of an epoch") for word in words[:5])
+    second = parse_number(words[5], "the second")
+    try:
+        # Producers that round the time write second 60, minute 60 or hour 24, and do not carry.
+        if not (0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= second < 61):
+            raise ValueError("the time of day is out of range")
+        start = datetime.datetime(year, month, day) + datetime.timedelta(hours=hour, minutes=minute)
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{quoted(line)} is not a date: {error}.") from None
+    return Epoch(Reading(start.date(), start.hour, start.minute, 0.0, None), scale) + second
 
 
 def _load(name: str, records: list[Record], frame: str) -> Ephemeris:
@@ -71,6 +84,8 @@ def _load(name: str, records: list[Record], frame: str) -> Ephemeris:
     for number, epoch, line in records:
         with at_line(number):
             vector = [parse_number(line[start : start + 14], "a coordinate") for start in (4, 18, 32)]
+            if max(map(abs, vector)) // 1 == _BAD_VALUE:
+                vector = [0.0] * 3
             if line[0] == "P":
                 manoeuvred = line[_MANOEUVRE_COLUMN : _MANOEUVRE_COLUMN + 1] == "M"
                 rows.append((number, epoch, [1e3 * km for km in vector], manoeuvred))
@@ -84,4 +99,16 @@ def _load(name: str, records: list[Record], frame: str) -> Ephemeris:
             segments.append(Samples(frame))
         if any(row[:3]):  # zeros mark a missing position
             segments[-1].add(number, epoch, row)
-    return assemble(name, segments)
+    return assemble(name, _long_enough(name, segments))
+
+
+def _long_enough(name: str, segments: list[Samples]) -> list[Samples]:
+    """Too few positions between a manoeuvre and the file's end give no velocity, but need not spoil the rest."""
+    segments = [segment for segment in segments if segment.rows]
+    kept = [one for one in segments if len(one.rows) >= _FEWEST_POSITIONS or min(map(len, one.rows)) == 6] or segments
+    if lost := [str(one.lines[0]) for one in segments if not any(one is other for other in kept)]:
+        where = f"The positions of {name} from line {', '.join(lost[:5])}"
+        warnings.warn(
+            f"{where} are too few beside a manoeuvre to give a velocity, and are left out.", AccuracyWarning, 2
+        )
+    return kept

@@ -1,145 +1,147 @@
 """State tables in CSV and its relatives."""
 
 import re
-from collections.abc import Callable
+import warnings
+from functools import partial
+from itertools import pairwise
 
-from jaxorb.constants import DAY
-from jaxorb.environment import iers
-from jaxorb.environment.dates import SCALES, Reading, day_comes_first, parse_date
-from jaxorb.environment.epoch import Epoch
-from jaxorb.errors import InputError
+import numpy as np
+
+from jaxorb.constants import EARTH_MU, EARTH_RADIUS
+from jaxorb.errors import AccuracyWarning, InputError
 from jaxorb.io import table_columns
+from jaxorb.io.ephemeris import Ephemeris
 from jaxorb.io.samples import Samples, assemble, require_whole_ending
-from jaxorb.io.source import Candidate, Stated
+from jaxorb.io.source import Candidate, Stated, object_key
 from jaxorb.io.table_columns import Columns
-from jaxorb.text import LineError, at_line, is_number, parse_number, quoted, table_rows
+from jaxorb.io.table_layout import Layout, note_key, split_table, trimmed
+from jaxorb.io.table_time import row_times
+from jaxorb.io.time_columns import CLOCK_SUFFIX
+from jaxorb.text import LineError, Row, at_line, is_number, parse_number, quoted
 
-_NOTE = re.compile(r"[#% ]*(name|object(?:_name)?|(?:ref_)?frame|time[ _](?:system|scale)|units|epoch) *[=:](.+)", re.I)
-_NOTE_KEYS = {"object": "name", "object_name": "name", "ref_frame": "frame", "time_scale": "time_system"}
-_STARTS_WITH_DIGIT = re.compile(r"[+-]?\.?\d")
-_MOST_TITLE_ROWS = 500
-_CLOCK_WORDS = ("AM", "PM", *SCALES)
-
-Row = tuple[int, list[str]]
+_SATELLITE = re.compile(
+    r"(sat(ellite)?|object|obj|spacecraft|s/?c|craft|vehicle|sv|prn|norad( ?cat)?|catalog(ue)?|cospar|platform|mission)"
+    r" ?(name|id|no|number|num|index)?|name|id|label|body|target|role"
+)
+_FILL_VALUE = re.compile(r"-?9{3,}(\.9*0*)?")
 
 
 def read_table(text: str, stated: Stated) -> list[Candidate]:
-    notes, header, rows = _split(text)
-    line, cells = rows[0]
-    with at_line(header[0] if header else line):
-        columns = table_columns.from_header(header[1]) if header else None
-        columns = _with_clock(columns or table_columns.from_position(_trimmed(cells), _time_cells(cells)), cells)
+    layout = split_table(text)
+    names, columns, rows = _columns(layout, stated)
+    widest = len(names)
+    for line, cells in rows:
+        if len(cells) <= max(columns.state) or any(cells[widest:]):
+            raise LineError(line, f"this row has {len(cells)} cells, and the table has {widest} columns.")
+    require_whole_ending(text, rows[-1][0], [cells[-1] for _, cells in rows[-6:]])
+    rows = [(line, cells + [""] * (widest - len(cells))) for line, cells in rows]
+    labels = _satellite_columns(names, columns, rows)
+    satellites: dict[tuple[str, ...], tuple[list[str], list[Row]]] = {}
+    for (line, cells), noted in zip(rows, layout.names, strict=True):
+        own = [cells[index] for index in labels] or [noted or stated.name]
+        if not any(own):
+            raise LineError(line, f"this row does not name its satellite in the column {quoted(names[labels[0]])}.")
+        if len(labels) and noted and all(map(is_number, own)):
+            own.append(noted)
+        satellites.setdefault(tuple(map(object_key, own)), (own, []))[1].append((line, cells))
+    load = partial(_load, layout, names, columns, stated)
+    return [Candidate(own[0], tuple(own), partial(load, own[0], part)) for own, part in satellites.values()]
+
+
+def _columns(layout: Layout, stated: Stated) -> tuple[list[str], Columns, list[Row]]:
+    """The name of every column, the state's columns, and the rows."""
+    if layout.header:
+        line, names = layout.header
+        with at_line(line):
+            return names, table_columns.from_header(names, stated.frame or layout.notes.get("frame")), layout.rows
+    line, cells = layout.rows[0]
+    for number, title in layout.titles:
+        with at_line(number):
+            table_columns.refuse_other_coordinates(title)
+    # A date may be spread over several cells, of which the last is not a number.
+    spread = max((k + 1 for k, cell in enumerate(cells[:5]) if ":" in cell or CLOCK_SUFFIX.fullmatch(cell)), default=1)
+    with at_line(line):
+        count = len(table_columns.from_position(trimmed(cells), spread).state)
+    if layout.titles and len(trimmed(title := layout.titles[-1][1])) in (count + 1, count + spread):
+        order = ", ".join(["time", "x", "y", "z", "vx", "vy", "vz"][: count + 1])
+        message = f"The headings {quoted(title)} are not known, so the columns are read as {order}."
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    rows = [(number, [" ".join(cells[:spread]), *cells[spread:]]) for number, cells in layout.rows]
+    return ["time"] + [""] * (len(cells) - spread), table_columns.from_position(trimmed(rows[0][1]), 1), rows
+
+
+def _satellite_columns(names: list[str], columns: Columns, rows: list[Row]) -> list[int]:
+    found = []
+    for index, name in enumerate(names):
+        if index in columns.state or not any(values := [cells[index] for _, cells in rows]):
+            continue
+        tidy = re.sub(r"[\s_-]+", " ", name.lower())
+        if _SATELLITE.fullmatch(tidy):
+            numbers_the_rows = tidy in ("id", "label") and len(set(values)) == len(values) > 2
+            found += [index] * (not numbers_the_rows)
+        elif _takes_turns(values):
+            warnings.warn(
+                f"The column {quoted(name)} alternates from row to row. If it names satellites, call it satellite: "
+                "the rows are read as one orbit.",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+    return sorted(found, key=lambda index: is_number(rows[0][1][index]))  # a name before a number
+
+
+def _takes_turns(values: list[str]) -> bool:
+    words = not any(map(is_number, set(values)))
+    return words and 2 * len(set(values)) <= len(values) and all(one != other for one, other in pairwise(values))
+
+
+def _load(layout: Layout, names: list[str], columns: Columns, stated: Stated, name: str, rows: list[Row]) -> Ephemeris:
+    notes = _notes(layout.notes, names, rows)
+    if notes.get("centre", "earth").lower().split()[0] not in ("earth", "399", "geocentre", "geocenter", "geocentric"):
+        raise InputError(
+            f"the orbit is about {quoted(notes['centre'])}, and only orbits about the Earth are supported."
+        )
+    with at_line((layout.header or rows[0])[0]):
         if stated.units and "units" in notes and columns.factors(stated.units) != columns.factors(notes["units"]):
             raise InputError(f"the file's units are {notes['units']}, but {stated.units} was stated.")
         factors = columns.factors(stated.units or notes.get("units"))
-    samples = Samples(stated.settle_frame(notes.get("frame") or columns.frame))
-    clock = _clock(columns, rows, notes, stated)
-    width = max(columns.time + columns.state) + 1
-    widest = len(header[1] if header else cells)
-    for line, cells in rows:
+    samples = Samples(stated.settle_frame(notes.get("frame"), *columns.frames))
+    others = ["" if index in columns.state or note_key(name) else name for index, name in enumerate(names)]
+    for (line, cells), epoch in zip(rows, row_times(others, rows, notes, stated), strict=True):
         with at_line(line):
-            if len(cells) < width or any(cells[widest:]):
-                raise InputError(f"this row has {len(cells)} cells, and the table has {widest} columns.")
+            if all(_FILL_VALUE.fullmatch(cells[index]) for index in columns.state[:3]):
+                raise InputError(f"{cells[columns.state[0]][:20]} marks a missing position. Remove the row.")
             numbers = [parse_number(cells[index], f"cell {index + 1}") for index in columns.state]
-            samples.add(line, clock(cells), [x * factor for x, factor in zip(numbers, factors, strict=True)])
-    require_whole_ending(text, rows[-1][0], [cells[-1] for _, cells in rows[-6:]])
-    name = notes.get("name", stated.name)
-    return [Candidate(name, (name,), lambda: assemble(name, [samples]))]
+            state = [x * factor for x, factor in zip(numbers, factors, strict=True)]
+            if not layout.header and not samples.rows:
+                _refuse_elements(numbers, state)
+            samples.add(line, epoch, state)
+    return assemble(name, [samples])
 
 
-def _split(text: str) -> tuple[dict[str, str], Row | None, list[Row]]:
-    """Notes such as "# frame = ITRF", the header, and the data. Titles above the data are passed over."""
-    notes: dict[str, str] = {}
-    header: Row | None = None
-    rows: list[Row] = []
-    for count, (line, cells) in enumerate(table_rows(text)):
-        comment = cells[0].startswith(("#", "%"))
-        if rows:
-            if not comment and not (header and cells == header[1]):
-                rows.append((line, cells))
-        elif count > _MOST_TITLE_ROWS:
-            break
-        elif note := _NOTE.fullmatch((cells[0] if comment else ",".join(_trimmed(cells))).replace(",=,", "=")):
-            key = note[1].lower().replace(" ", "_")
-            notes[_NOTE_KEYS.get(key, key)] = note[2].strip(" ,")
-        elif len(cells) >= 3 and sum(bool(_STARTS_WITH_DIGIT.match(cell)) for cell in cells) >= 3:
-            rows.append((line, cells))
-        else:
-            with at_line(line):
-                header = _header(line, cells, header)
-    if not rows:
-        if header:
-            raise LineError(header[0], "no rows follow this header.")
-        raise InputError("this is not a TLE, OMM, OPM, OEM or SP3 file, nor a table of states.")
-    return notes, header, rows
+def _notes(above: dict[str, str], names: list[str], rows: list[Row]) -> dict[str, str]:
+    """The notes above the table, with those that it repeats in a column, such as the frame."""
+    notes = dict(above)
+    for index, name in enumerate(names):
+        if (key := note_key(name)) and not is_number(rows[0][1][index]):
+            for line, cells in rows:
+                if cells[index] and notes.setdefault(key, cells[index]).casefold() != cells[index].casefold():
+                    change = f"from {quoted(notes[key])} to {quoted(cells[index])}"
+                    raise LineError(line, f"the {key.replace('_', ' ')} changes {change}. A table has only one.")
+    return notes
 
 
-def _header(line: int, cells: list[str], earlier: Row | None) -> Row | None:
-    if cells[0].startswith(("#", "%")):
-        bare = cells[0].lstrip("#% ")
-        cells = [cell.strip() for cell in re.split(r"[,;\t|]" if re.search(r"[,;\t|]", bare) else " +", bare)]
-    if table_columns.from_header(cells):
-        return line, cells
-    if earlier and line == earlier[0] + 1 and len(cells) == len(earlier[1]) and not any(map(is_number, cells)):
-        pairs = zip(earlier[1], cells, strict=True)  # a row of units
-        return earlier[0], [
-            name if name.endswith("_" + unit.replace("/", "_")) else f"{name} {unit}" for name, unit in pairs
-        ]
-    if earlier and len(_trimmed(cells)) == len(_trimmed(earlier[1])):
-        raise InputError(f"this row holds no state: {quoted(cells)}.")
-    return earlier
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=1)]
-
-
-def _time_cells(cells: list[str]) -> int:
-    """A date may be spread over several cells, of which the last is not a number."""
-    return max(
-        (index + 1 for index, cell in enumerate(cells[:5]) if ":" in cell or cell.upper() in _CLOCK_WORDS), default=1
+def _refuse_elements(numbers: list[float], state: list[float]) -> None:
+    """Without a header, a, e and four angles can pass for a state, though hardly for one that stays in orbit."""
+    if len(state) < 6 or not (6e6 < state[0] < 1e10 and 0 <= numbers[1] < 1 and 0 <= numbers[2] <= 180):
+        return
+    if max(map(abs, numbers[3:])) > 360:
+        return
+    position, velocity = np.reshape(state, (2, 3))
+    eccentricity = np.linalg.norm(
+        np.cross(velocity, momentum := np.cross(position, velocity)) / EARTH_MU - position / np.linalg.norm(position)
     )
-
-
-def _with_clock(columns: Columns, cells: list[str]) -> Columns:
-    if columns.clock != "date":
-        return columns._replace(time=columns.time[:1])
-    dates = [index for index in columns.time if index < len(cells) and not is_number(cells[index])]
-    if not dates:
-        return columns._replace(time=columns.time[:1], clock="elapsed")
-    whole = [index for index in dates if re.search(r"\d{4}.*\d:\d", cells[index][:80])]
-    return columns._replace(time=whole[:1] or (columns.time if len(columns.time) > 2 else dates))
-
-
-def _clock(columns: Columns, rows: list[Row], notes: dict[str, str], stated: Stated) -> Callable[[list[str]], Epoch]:
-    """The function that reads a row's time."""
-    named = notes.get("time_system") or columns.time_system
-
-    def words(cells: list[str]) -> str:
-        return " ".join(cells[index] for index in columns.time if index < len(cells))
-
-    if columns.clock == "elapsed":
-        with at_line(rows[0][0]):
-            unit = columns.seconds_per_unit()
-        start = Epoch(notes["epoch"], named or stated.time_system) if "epoch" in notes else stated.epoch
-        if start is None or stated.epoch not in (None, start):
-            raise InputError('the times count from one epoch. State it once: the option `epoch`, or "# epoch = ...".')
-        return lambda cells: start + unit * parse_number(words(cells), "the time")
-    if columns.clock != "date":
-        scale = stated.settle_time_system(named)
-        return lambda cells: Epoch(_julian(words(cells), columns.clock), scale)
-    day_first = day_comes_first(words(cells) for _, cells in rows) if stated.day_first is None else stated.day_first
-    with at_line(rows[0][0]):
-        in_date = parse_date(words(rows[0][1]), day_first=day_first).scale
-    scale = stated.settle_time_system(named or in_date)
-    return lambda cells: Epoch(parse_date(words(cells), day_first=day_first), scale)
-
-
-def _julian(word: str, kind: str) -> Reading:
-    """The whole days are taken off as text, because one float holds a Julian date only to 40 µs."""
-    if not (match := re.fullmatch(r"(\d{5,7})(\.\d*)?", word, re.ASCII)):
-        raise InputError(f"{quoted(word)} is not a {'modified ' * (kind == 'mjd')}Julian date.")
-    carry, fraction = divmod(float(f"0{match[2] or ''}") + 0.5 * (kind == "jd"), 1)
-    minutes, second = divmod(fraction * DAY, 60)
-    date = iers.mjd_to_date(int(match[1]) + carry - 2400001 * (kind == "jd"))
-    return Reading(date, int(minutes // 60), int(minutes % 60), second, None)
+    if eccentricity >= 1 or momentum @ momentum / EARTH_MU / (1 + eccentricity) < EARTH_RADIUS:
+        raise InputError(
+            "these numbers look like orbital elements, and a table must hold Cartesian states. If they are a state, "
+            "name the columns in a header: time, x, y, z, vx, vy, vz."
+        )

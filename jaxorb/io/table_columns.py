@@ -3,47 +3,35 @@
 import re
 from typing import NamedTuple
 
+from jaxorb.environment.frames import frame_name
 from jaxorb.errors import InputError
+from jaxorb.io.source import frames_meant_by
 from jaxorb.io.units import unit_ratio
 from jaxorb.text import quoted
 
 _AXES = ("x", "y", "z", "vx", "vy", "vz")
 _NAMES = {
-    **{axis: rf"(?:r|p|pos|position)?[ _]?{axis}(?:[ _]?pos(?:ition)?)?" for axis in "xyz"},
     **{f"v{axis}": rf"(?:v|vel|velocity)[ _]?{axis}|{axis}[ _]?(?:dot|vel|velocity)|d{axis}/dt" for axis in "xyz"},
-    "mjd": "mjd",
-    "jd": "jd|julian[ _]date",
-    "time": r"date[ _]?time|time[ _]?stamp|epoch|date|time|elapsed|t|(?=utc|gps|tai|tt\b|tdb|ut1)",
+    **{axis: rf"(?:r|p|pos|position)?[ _]?{axis}(?:[ _]?pos(?:ition)?)?" for axis in "xyz"},
 }
-_PATTERNS = {role: re.compile(rf"(?:{name})(?:$|[ _\[(/]|(?<!.))(.*)") for role, name in reversed(_NAMES.items())}
-_SCALE = re.compile(r"(?<![a-z])(utcg?|gpst?|tai|tt|tdb|ut1|gmt|glo|bdt|gal|tcb|tcg)(?![a-z])")
-_FRAME = re.compile(r"(?<![a-z])(gcrf|icrf|eme2000|j2000|itrf\d*|ecef|teme|tod|mod)(?![a-z])")
+_PATTERNS = {axis: re.compile(rf"(?:{name})(?:$|[ _\[(/])(.*)") for axis, name in _NAMES.items()}
+_FRAME = re.compile(r"(?<![a-z])(gcr[fs]|icrf|eme2000|j2000|itr[fs]\d*|ece?f|eci|teme|tod|mod|tdr|pef)(?![a-z])")
+_UNCERTAINTY = re.compile(r"(?<![a-z])(sig(ma)?|std(dev)?|sd|err(or)?|cov|var|rms|unc|residual)(?![a-z])")
+_OTHER_COORDINATES = {
+    "orbital elements": r"a|sma|semi.?major\w*|e|ecc\w*|i|inc\w*|raan|argp|aop|ta|ma|(true|mean).?anom\w*",
+    "geodetic or spherical coordinates": r"lat\w*|lon\w*|alt\w*|height|ra|dec\w*|az\w*|el|elev\w*|range|rmag",
+}
 
 
 class Columns(NamedTuple):
-    """`clock` is "date", "mjd", "jd" or "elapsed". The labels are what the header says after each name."""
+    """Where the state is. The labels are what the header says beside each axis."""
 
-    time: list[int]
-    clock: str
-    time_label: str
     state: list[int]
     labels: list[str]
 
     @property
-    def time_system(self) -> str | None:
-        return match[0] if (match := _SCALE.search(self.time_label)) else None
-
-    @property
-    def frame(self) -> str | None:
-        frames = {match[0] for label in self.labels if (match := _FRAME.search(label))}
-        if len(frames) > 1:
-            raise InputError(f"the columns are in different frames: {', '.join(sorted(frames))}.")
-        return frames.pop() if frames else None
-
-    def seconds_per_unit(self) -> float:
-        if not (unit := _unit(_SCALE.sub("", self.time_label))):
-            raise InputError("the times are plain numbers. Name their column time_s, mjd or jd.")
-        return unit_ratio(unit, "s")
+    def frames(self) -> list[str]:
+        return [match[0].upper() for label in self.labels if (match := _FRAME.search(label))]
 
     def factors(self, stated: str | None) -> list[float]:
         """What turns each state column into SI."""
@@ -63,26 +51,24 @@ class Columns(NamedTuple):
         return factors
 
 
-def from_header(cells: list[str]) -> Columns | None:
-    """None unless the cells name x, y and z."""
-    found: dict[str, list[tuple[int, str]]] = {}
-    for index, cell in enumerate(cells):
-        for role, pattern in _PATTERNS.items():
-            if match := pattern.fullmatch(" ".join(cell[:80].lower().split())):
-                found.setdefault(role, []).append((index, match[1]))
-                break
-    if not all(axis in found for axis in "xyz"):
-        return None
-    axes = _AXES if any(axis in found for axis in _AXES[3:]) else _AXES[:3]
+def names_a_position(cells: list[str]) -> bool:
+    return set("xyz") <= _axes(cells).keys()
+
+
+def from_header(cells: list[str], frame: str | None) -> Columns:
+    """`frame` chooses where the table gives the state in several."""
+    found = _axes(cells)
+    if several := len(found["x"]) > 1 and all(_FRAME.search(label) for _, label in found["x"]):
+        if frame is None:
+            frames = Columns([], [label for _, label in found["x"]]).frames
+            raise InputError(f"the table has states in {' and '.join(frames)}. Choose with the option `frame`.")
+        found = {axis: [one for one in columns if _may_be_in(frame, one[1])] for axis, columns in found.items()}
+    axes = _AXES if any(found.get(axis) for axis in _AXES[3:]) else _AXES[:3]
     for axis in axes:
-        if len(found.get(axis, [])) != 1:
-            raise InputError(f"the header needs one column {axis}, and it has {len(found.get(axis, []))}.")
-    clock = next((role for role in ("time", "mjd", "jd") if role in found), None)
-    if clock is None:
-        raise InputError(f"the header has no column named time, epoch, date, mjd or jd: {quoted(cells)}.")
+        if (count := len(found.get(axis, []))) != 1:
+            raise InputError(f"the header needs one column {axis}{f' in {frame}' * several}, and it has {count}.")
     state, labels = zip(*(found[axis][0] for axis in axes), strict=True)
-    time, time_labels = zip(*found[clock], strict=True)
-    return Columns(list(time), "date" if clock == "time" else clock, " ".join(time_labels), list(state), list(labels))
+    return Columns(list(state), list(labels))
 
 
 def from_position(cells: list[str], time_cells: int) -> Columns:
@@ -93,7 +79,34 @@ def from_position(cells: list[str], time_cells: int) -> Columns:
             f"a state table has a time and then 3 or 6 numbers, but this row has {count}. If it does hold an orbit, "
             "name the columns in a header: time, x, y, z, vx, vy, vz."
         )
-    return Columns(list(range(time_cells)), "date", "", list(range(time_cells, len(cells))), [""] * count)
+    return Columns(list(range(time_cells, len(cells))), [""] * count)
+
+
+def refuse_other_coordinates(cells: list[str]) -> None:
+    for kind, names in _OTHER_COORDINATES.items():
+        named = [cell for cell in cells if re.match(rf"(\w+\.)*({names})($|[ _\[(/])", cell[:80], re.IGNORECASE)]
+        if len(named) >= 3:
+            raise InputError(
+                f"the columns {quoted(named)} are {kind}, and a table must hold Cartesian states: x, y, z and, if "
+                "known, vx, vy, vz. Elements go into a scenario's `elements`, or through `elements_to_state`."
+            )
+
+
+def _axes(cells: list[str]) -> dict[str, list[tuple[int, str]]]:
+    found: dict[str, list[tuple[int, str]]] = {}
+    for index, cell in enumerate(cells):
+        name = " ".join(cell[:80].lower().split())
+        frames = " ".join(_FRAME.findall(name))  # before, inside or after the axis: eci_x, r_eci_x, x_eci
+        name = re.sub(r"([ _])[ _]+", r"\1", _FRAME.sub("", name)).strip(" _")
+        for axis, pattern in _PATTERNS.items():
+            if (match := pattern.fullmatch(name)) and not _UNCERTAINTY.search(match[1]):
+                found.setdefault(axis, []).append((index, f"{frames} {match[1]}"))
+                break
+    return found
+
+
+def _may_be_in(frame: str, label: str) -> bool:
+    return all(frame_name(frame) in frames_meant_by(name) for name in _FRAME.findall(label))
 
 
 def _unit(label: str) -> str:

@@ -10,9 +10,9 @@ from sgp4.alpha5 import from_alpha5
 from jaxorb.constants import DAY
 from jaxorb.environment.epoch import Epoch, midnight
 from jaxorb.errors import InputError
-from jaxorb.io.element_set import ElementSet
+from jaxorb.io.element_set import ElementSet, require_sgp4_type
 from jaxorb.io.ephemeris import Ephemeris
-from jaxorb.io.source import Candidate, Stated
+from jaxorb.io.source import Candidate, Stated, catalogue_entry
 from jaxorb.text import LineError, at_line, numbered_lines, parse_integer, parse_number, quoted
 
 SIGNATURE = re.compile(r"^[ \t]*(1 [ \dA-Z]{4}\d[A-Z ] |2 [ \dA-Z]{4}\d [ \d]{3}\.\d{4} )", re.MULTILINE | re.I)
@@ -43,7 +43,8 @@ def read_tle(text: str, stated: Stated) -> list[Candidate]:
                 raise InputError(f"this line is for object {second[1][2:7]}, and the one before for {first[1][2:7]}.")
         name, designator = title[1] if title else catalogue, _designator(first[1])
         load = partial(_load, name, designator or catalogue, first, second)
-        candidates.append(Candidate(name, (catalogue, first[1][2:7], designator, first[1][9:17]), load))
+        identifiers = (catalogue, first[1][2:7], designator, first[1][9:17])
+        candidates.append(Candidate(name, identifiers, load, catalogue_entry(catalogue, designator)))
         title = None
     if title:
         raise LineError(title[0], f"the file is cut short: no elements follow {quoted(title[1])}.")
@@ -85,14 +86,15 @@ def _epoch(line: str) -> Epoch:
     year, day = _full_year(parse_integer(line[18:20], "the year")), parse_number(line[20:32], "the day of the year")
     if not 1 <= day < 366 + calendar.isleap(year):
         raise InputError(f"{year} has no day {day:g}.")
+    if year < 1972:
+        raise InputError(f"these elements are of {year}. Their epoch is UTC, which is defined here from 1972 on.")
     return midnight(datetime.date(year, 1, 1) + datetime.timedelta(int(day) - 1)) + round(day % 1 * DAY, 6)
 
 
 def _load(name: str, object_id: str, first: Line, second: Line) -> Ephemeris:
     number, line = first
     with at_line(number):
-        if line[62] not in " 023":
-            raise InputError(f"ephemeris type {line[62]} is not supported (4 is SGP4-XP). Only SGP4 elements are.")
+        require_sgp4_type(line[62])
         epoch = _epoch(line)
         bstar = parse_number(f"{line[53].strip()}.{line[54:59].replace(' ', '0')}e{line[59:61].strip() or 0}", "B*")
     number, line = second

@@ -121,3 +121,64 @@ def test_every_real_file_is_read_or_refused_for_its_true_reason(flight_data):
     for kvn, xml in (("iss_2024-02-16_2d.oem", "iss_2024-02-16_2d.oem.xml"), ("32275.omm", "32275.omm.xml")):
         assert_allclose(orbits[kvn].states, orbits[xml].states, atol=1e-5, rtol=0)
     assert str(orbits["sentinel3a_2018-12-24_2d.sp3"].epoch) == "2018-12-24T21:55:23Z"  # 21:56:00 TAI
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("stk.v.11.0\n\nBEGIN Ephemeris\nEphemerisTimePos\n0 7e6 0 0\n", "STK ephemeris"),
+        ("Time (UTCG)  x (km)\n----------  ------\n1 Mar 2025 12:00:00.000 7000 0 0\n", "STK text report"),
+        ("JDTDB, X, Y, Z,\n$$SOE\n2460736.0, 7000, 0, 0,\n$$EOE\n", "Horizons"),
+        ("created:2025-03-01\nephemeris_start:2025-03-01\nUVW\n2025060120000.000 7000 0 0 0 7.5 0\n", "Starlink"),
+        ("H1 CPF 2 SGF 2025 3 1 12 60 1 stella\n10 0 60735 0.0 0 7e6 0 0\n", "CPF"),
+        ("Sat.UTCModJulian Sat.X Sat.Y Sat.Z\n30736.0 7000 0 0\n", "GMAT"),
+        ("CCSDS_CDM_VERS = 1.0\nOBJECT = OBJECT1\nOBJECT = OBJECT2\n", "conjunction data message"),
+        ("<!DOCTYPE html>\n<html><body>Sign in</body></html>\n", "web page"),
+        (b"DAF/SPK \2\0\0\0", "SPICE"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_other_formats_are_refused_by_name(read, text, name):
+    with pytest.raises(jo.InputError, match=name):
+        read(text, frame="GCRF", time_system="UTC", units="km")
+
+
+def test_a_remark_on_where_a_file_came_from_is_no_signature(read):
+    assert read(files.oem().replace("META_START", "COMMENT From Sat.UTCGregorian\nMETA_START")).name == "PROBE"
+
+
+def test_tdr_is_earth_fixed_without_polar_motion(read):
+    # Vallado, Crawford, Hujsak and Kelso, AIAA 2006-6753, appendix C: one position in both frames, 17 m apart.
+    def position(name, kilometres, **options):
+        text = files.opm().replace("GCRF", name).replace("2024-02-16T12:00:00", "2004-04-06T07:51:28.386009")
+        for axis, value in zip("XYZ", kilometres, strict=True):
+            text = re.sub(f"\n{axis} = .*", f"\n{axis} = {value}", text)
+        return read(text, **options).states[0, :3]
+
+    itrf, pef = (-1033.4793830, 7901.2952754, 6380.3565958), (-1033.4750313, 7901.3055856, 6380.3445328)
+    assert_allclose(position("TDR", pef), position("ITRF", itrf), atol=0.05, rtol=0)
+    assert_array_equal(position("TDR", itrf, frame="ITRF"), position("ITRF", itrf))
+
+
+@pytest.mark.parametrize(
+    ("name", "frame"), [("TDR", "GCRF"), ("EARTH_FIXED", "GCRF"), ("MCI", "GCRF"), ("ECI", "ITRF")]
+)
+def test_the_option_cannot_turn_a_frame_into_another_kind(read, name, frame):
+    with pytest.raises(jo.InputError, match=name):
+        read(files.opm().replace("GCRF", name), frame=frame)
+
+
+def test_messages_that_share_a_designator_are_not_merged(read):
+    with pytest.raises(jo.InputError, match="Choose one"):
+        read(files.oem() + files.oem().replace("PROBE", "DEPUTY"))
+    with pytest.raises(jo.InputError, match="no object 0"):
+        read(files.opm().replace("2024-001A", "UNKNOWN"), object=0)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [("DRAG_COEF = 2.5", "Is it DRAG_COEFF"), ("MAN_EPOCH_IGNITION = 2024-02-16T13:00:00", "are not flown")],
+)
+def test_keywords_that_have_no_effect_are_pointed_out(read, line, message):
+    with pytest.warns(jo.AccuracyWarning, match=message):
+        read(files.opm() + line + "\n")

@@ -46,3 +46,34 @@ def test_missing_positions_manoeuvres_and_other_satellites(read):
 def test_faults_are_named(read, text, message):
     with pytest.raises(jo.InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("written", "late"), [("12 10 60.0", 0), ("11 60  0.0", 0), ("12 60  0.0", 3600), ("24  0  0.0", 43200)]
+)
+def test_a_time_that_was_rounded_up_without_carrying(read, written, late):
+    if written.startswith("12 10"):
+        assert read(files.sp3().replace("12 11  0.0", written)).times[-1] == 660
+    else:
+        orbit = read(files.sp3(1).replace("*  2024  2 16 12  0  0.0", f"*  2024  2 16 {written}"))
+        assert orbit.epoch - jo.Epoch("2024-02-16T12:00Z") == late
+
+
+def test_a_lone_position_after_a_manoeuvre_does_not_spoil_the_file(read):
+    lines = files.sp3(velocities=False).split("\n")
+    lines[-3] = lines[-3].ljust(78) + "M"
+    with pytest.warns(jo.AccuracyWarning, match=r"from line 29 .* left out"):
+        assert read("\n".join(lines)).times[-1] == 600
+
+
+def test_nines_mark_a_missing_position(read):
+    lines = files.sp3().split("\n")
+    lines[9] = "PL01" + " 999999.999999" * 4
+    assert list(read("\n".join(lines)).times[:2]) == [0, 120]
+
+
+def test_the_option_settles_a_frame_that_is_not_known(read):
+    text = files.sp3().replace("IGS20", "UNDEF")
+    with pytest.raises(jo.InputError, match=r"'UNDEF' is not known.*option `frame`"):
+        read(text)
+    assert np.abs(read(text, frame="ITRF").states - files.circle(60.0 * np.arange(12))).max() < 1e-3
