@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from jaxorb.arrays import require_positive
 from jaxorb.errors import AccuracyWarning, InputError
 from jaxorb.uncertainty.dispersions.inputs import Dispersion
-from jaxorb.uncertainty.execution.campaign import Progress, run_campaign
+from jaxorb.uncertainty.execution.campaign import SampleProgress, run_campaign
 from jaxorb.uncertainty.execution.devices import find_devices, placed, using
 from jaxorb.uncertainty.missions.interface import Mission
 from jaxorb.uncertainty.statistics.events import CONFIDENCE, Event, Probability
@@ -40,7 +40,7 @@ def collision_probability(
     device: str | Sequence[Any] | None = None,
     client: Any = None,
     chunk_size: int | None = None,
-    progress: Progress | None = None,
+    progress: SampleProgress | None = None,
 ) -> Probability:
     """The probability that any two satellites come within `distance` [m] at any time, between output times too.
 

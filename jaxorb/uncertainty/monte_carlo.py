@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxorb.errors import AccuracyWarning
 from jaxorb.uncertainty.dispersions.inputs import Dispersion
-from jaxorb.uncertainty.execution.campaign import Progress, run_campaign
+from jaxorb.uncertainty.execution.campaign import SampleProgress, run_campaign
 from jaxorb.uncertainty.execution.devices import find_devices, is_default, placed, using
 from jaxorb.uncertainty.missions.interface import Mission
 from jaxorb.uncertainty.missions.metrics import Metric
@@ -38,7 +38,7 @@ def monte_carlo(
     device: str | Sequence[Any] | None = None,
     client: Any = None,
     chunk_size: int | None = None,
-    progress: Progress | None = None,
+    progress: SampleProgress | None = None,
 ) -> MonteCarloResult:
     """Fly a mission many times with dispersed inputs. Memory does not grow with the number of samples.
 
@@ -51,8 +51,8 @@ def monte_carlo(
         metric: A JAX function from one sample's flight to a dict of numbers or arrays, to add to the standard metrics.
         events: What to find the probability of, by name, like `{"too close": "closest_approach < 100"}`.
         linear: Also find the linear covariance, and warn if it stops being valid.
-        ranking: Also rank the inputs. It flies from 32 to 2048 more samples for each input.
-        checkpoint: A folder for finished work. The same call resumes from it, and `to_netcdf` reads it.
+        ranking: Also rank the inputs by their Sobol indices. It flies from 32 to 2048 more samples for each input.
+        checkpoint: A folder for finished work. Only the same study resumes from it, and `to_netcdf` reads it.
         device: "cpu", "gpu" or a list of JAX devices. By default all of `jax.devices()` share the chunks.
         client: A `dask.distributed.Client`, whose workers then fly the chunks.
         chunk_size: The samples that fly at once. The default suits a CPU; a GPU wants 100 000 trajectories or more.

@@ -26,6 +26,10 @@ WAYS = {
     "namespace": "s = types.SimpleNamespace(limit=LIMIT)\ndef f(z): return z * s.limit",
     "dataclass": "s = dataclasses.make_dataclass('S', ['limit'])(LIMIT)\ndef f(z): return z * s.limit",
     "module": "s = types.ModuleType('settings')\ns.limit = LIMIT\ndef f(z): return z * s.limit",
+    "getattr": "s = types.ModuleType('settings')\ns.limit = LIMIT\ndef f(z): return z * getattr(s, 'limit')",
+    "held module": "s = [types.ModuleType('settings')]\ns[0].limit = LIMIT\ndef f(z): return z * s[0].limit",
+    "beside a lock": "import threading\ns = (threading.Lock(), LIMIT)\ndef f(z): return z * s[1]",
+    "interpolant": "import scipy.interpolate as i\nf = i.CubicSpline([0, 1, 2], [0, LIMIT, 0])",
     "partial": "a = np.zeros(5000)\na[2500] = LIMIT\nf = functools.partial(np.dot, a)",
     "keyword": "def f(z, *, limit=LIMIT): return z * limit",
     "helper": "def g(z): return z * LIMIT\ndef f(z): return g(z) if z else f(1)",
@@ -67,6 +71,19 @@ def test_another_process_finds_the_same_digests():
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [root, root / "tests"])), "PYTHONHASHSEED": "7"}
     done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True, check=True)
     assert done.stdout.strip() == str([digest(source, 1.5) for source in WAYS.values()])
+
+
+def test_a_global_that_only_shares_the_name_of_an_attribute_is_left_out():
+    source = "states = LIMIT\ndef f(flight): return flight.states"
+    assert digest(source, 1.5) == digest(source, 10.0)
+
+
+def test_a_module_that_is_imported_inside_a_function_is_followed(monkeypatch):
+    monkeypatch.setitem(sys.modules, "settings", settings := types.ModuleType("settings"))
+    found = []
+    for settings.limit in (1.5, 1.5, 10.0):
+        found.append(digest("def f(z):\n from settings import limit\n return z * limit", 0))
+    assert found[0] == found[1] != found[2]
 
 
 def test_our_own_classes_count_as_no_code():

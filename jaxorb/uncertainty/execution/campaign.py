@@ -18,7 +18,7 @@ from jaxorb.uncertainty.storage.checkpoint import Checkpoint
 from jaxorb.uncertainty.storage.recognition import recognise
 from jaxorb.uncertainty.user_code import note_as_traced
 
-Progress: TypeAlias = Callable[[int, int], None]
+SampleProgress: TypeAlias = Callable[[int, int], None]
 
 
 def run_campaign(
@@ -28,7 +28,7 @@ def run_campaign(
     store: Checkpoint | None,
     device: str | Sequence[Any] | None,
     client: Any,
-    progress: Progress | None,
+    progress: SampleProgress | None,
 ) -> Totals:
     """Fly what `store` does not hold. `pilot` is the first chunk, whose values also place the histograms' bins."""
     note_as_traced(*experiment.definition)

@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -47,7 +47,8 @@ class Record:
     def read(cls, folder: Path) -> "Record | None":
         try:
             stored = json.loads((folder / RECORD).read_text(encoding="utf-8"))
-            return cls(**{field.name: stored[field.name] for field in fields(cls)} | {"code": tuple(stored["code"])})
+            code = tuple(map(str, stored["code"]))
+            return cls(stored["name"], stored["numbers"], code, stored["versions"], stored["files"])
         except (OSError, ValueError, KeyError, TypeError):
             return None
 

@@ -6,7 +6,7 @@ import warnings
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from uncertainty_cases import CHUNK, Coast, coast
+from uncertainty_cases import CHIEF, CHUNK, Coast, coast
 
 import jaxorb as jo
 from jaxorb.uncertainty.storage.identity import RECORD, Record
@@ -64,6 +64,21 @@ def test_without_a_record_to_check_the_tails_are_flown_again(tmp_path, old, new,
         coast(mission=new, checkpoint=tmp_path)
     with pytest.warns(UserWarning, match="only its samples can show"):
         assert first_start(tmp_path, mission=old) == 1000
+
+
+@pytest.mark.slow
+def test_a_changed_method_of_a_force_is_refused(tmp_path):
+    def mission(limit):
+        class Kick(jo.Force):
+            def acceleration(self, t, position, velocity, context):
+                return jnp.where(position[2] > limit, 1e-3, 0.0) * jnp.ones(3)
+
+        return jo.FreeFlight(jo.Dynamics([jo.PointMassGravity(), Kick()]), CHIEF, [0.0, 20.0])
+
+    first = mission(1e3)
+    assert [first_start(tmp_path, mission=first, events={}) for _ in range(2)] == [0, 1000]
+    with pytest.raises(jo.InputError, match="different code"):
+        coast(mission=mission(RARE), events={}, checkpoint=tmp_path)
 
 
 def test_code_that_changes_its_own_state_resumes(tmp_path):
