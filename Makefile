@@ -1,30 +1,45 @@
-# `make demo` and `make test` each make their own environment from the pinned versions. PYTHON=... picks the Python.
+# Each target makes its own environment from the pinned versions. PYTHON=... picks the Python.
 PYTHON ?= $(shell for p in python3.12 python3.13 python3.11 python3 python; do \
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+PYTHON_3_11 ?= $(shell for p in python3.11 python3 "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.11*/bin/python; do \
+	"$$p" -c 'import sys; sys.exit(sys.version_info[:2] != (3, 11))' 2>/dev/null && echo "$$p" && break; done)
 BIN := .venv/bin
+LOWEST := .venv-lowest
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint check wheel-check
+.PHONY: demo test test-lowest lint docs check wheel-check
+
+# All stages and workers share what they compile, however small. The folder can be deleted at any time.
+JAX_COMPILATION_CACHE_DIR ?= $(CURDIR)/.jax_cache
+CACHED := JAX_COMPILATION_CACHE_DIR="$(JAX_COMPILATION_CACHE_DIR)" JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0
 
 demo: .venv/.runtime
 	$(BIN)/jaxorb run examples/demo.toml --out results/demo
 
-test: .venv/.development
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+test: .venv/.test
+	$(CACHED) $(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+# The same tests on the oldest Python, with every dependency at its lower bound in pyproject.toml, and without heyoka.
+# This asks whether the libraries fit, so LLVM's optimiser is off: that saves about a quarter of the time.
+test-lowest: $(LOWEST)/.installed
+	$(CACHED) XLA_FLAGS=--xla_backend_optimization_level=0 $(LOWEST)/bin/python -m pytest -q -n 2 --dist loadfile
 
 lint: .venv/.development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# What is too long for `make test`: every reference case, the slow tests, the manual's examples and the notebooks.
-check: export PATH := $(CURDIR)/$(BIN):$(PATH)
-check: .venv/.development
-	$(BIN)/python benchmarks/validate.py benchmarks/reference/*.json
-	$(BIN)/python -m pytest -q -n 2 -m slow
-	JAXORB_QUICK=1 $(BIN)/python -m pytest -q -n 2 --nbmake --nbmake-timeout=1200 notebooks
+docs: .venv/.development
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	@echo "Open build/site/index.html."
 
-wheel-check: .venv/.development
+# What is too long for `make test`: reference cases, validation/, the slow tests, the manual's examples, the notebooks.
+check: export PATH := $(CURDIR)/$(BIN):$(PATH)
+check: .venv/.development .venv/.heyoka
+	$(CACHED) $(BIN)/python -m validation
+	$(CACHED) JAXORB_QUICK=1 $(BIN)/python -m pytest -q -n 2 -m "slow or nbmake" --nbmake --nbmake-timeout=1200 notebooks tests
+
+wheel-check: | $(BIN)/python
 	.ci/check-wheel $(BIN)/python
 
 $(BIN)/python:
@@ -35,6 +50,20 @@ $(BIN)/python:
 	$(INSTALL) --editable .
 	@touch $@
 
+.venv/.test: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[test]"
+	@touch $@ .venv/.runtime
+
 .venv/.development: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable ".[dev]"
-	@touch $@ .venv/.runtime
+	@touch $@ .venv/.test .venv/.runtime
+
+.venv/.heyoka: constraints.txt | .venv/.development
+	$(INSTALL) --only-binary heyoka heyoka 2>/dev/null && touch $@ || \
+		echo "heyoka could not be installed here. The checks use SciPy and diffrax in its place, and take longer."
+
+$(LOWEST)/.installed: pyproject.toml | .venv/.development
+	@test -n "$(PYTHON_3_11)" || { echo "This machine has no Python 3.11. Name one: make PYTHON_3_11=/path/to/python"; exit 1; }
+	"$(PYTHON_3_11)" -m venv --clear --without-pip $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct --editable ".[test]"
+	@touch $@
