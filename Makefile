@@ -7,7 +7,7 @@ BIN := .venv/bin
 LOWEST := .venv-lowest
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-lowest lint docs check wheel-check
+.PHONY: demo test test-lowest lint docs check wheel-check python-3.11
 
 # All stages and workers share what they compile, however small. The folder can be deleted at any time.
 JAX_COMPILATION_CACHE_DIR ?= $(CURDIR)/.jax_cache
@@ -36,8 +36,10 @@ docs: .venv/.development
 # What is too long for `make test`: reference cases, validation/, the slow tests, the manual's examples, the notebooks.
 check: export PATH := $(CURDIR)/$(BIN):$(PATH)
 check: .venv/.development .venv/.heyoka
+	ls benchmarks/reference/*.json | $(CACHED) xargs -n 10 -P 2 $(BIN)/python benchmarks/validate.py
 	$(CACHED) $(BIN)/python -m validation
-	$(CACHED) JAXORB_QUICK=1 $(BIN)/python -m pytest -q -n 2 -m "slow or nbmake" --nbmake --nbmake-timeout=1200 notebooks tests
+	$(CACHED) $(BIN)/python -m pytest -q -n 2 -m slow
+	$(CACHED) JAXORB_QUICK=1 $(BIN)/python -m pytest -q -n 2 --nbmake --nbmake-timeout=1200 notebooks
 
 wheel-check: | $(BIN)/python
 	.ci/check-wheel $(BIN)/python
@@ -62,8 +64,10 @@ $(BIN)/python:
 	$(INSTALL) --only-binary heyoka heyoka 2>/dev/null && touch $@ || \
 		echo "heyoka could not be installed here. The checks use SciPy and diffrax in its place, and take longer."
 
-$(LOWEST)/.installed: pyproject.toml | .venv/.development
+python-3.11:
 	@test -n "$(PYTHON_3_11)" || { echo "This machine has no Python 3.11. Name one: make PYTHON_3_11=/path/to/python"; exit 1; }
+
+$(LOWEST)/.installed: pyproject.toml | python-3.11 .venv/.development
 	"$(PYTHON_3_11)" -m venv --clear --without-pip $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct --editable ".[test]"
 	@touch $@

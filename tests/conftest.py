@@ -6,7 +6,9 @@ import pytest
 from hypothesis import settings
 from jax.experimental.compilation_cache import compilation_cache as compilation_cache_module
 
-import jaxorb  # noqa: F401 (turns on double precision before any test module makes an array)
+from jaxorb.cli.console import collect_garbage_rarely  # jaxorb turns on double precision before any test makes an array
+
+collect_garbage_rarely()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -35,4 +37,5 @@ def compilation_cache(tmp_path_factory):
         folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)  # for the processes that tests start
         jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
         compilation_cache_module.reset_cache()  # collecting the tests has already found that there is none

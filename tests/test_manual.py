@@ -2,14 +2,17 @@
 
 import re
 import shutil
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
 
+import jaxorb
+
 ROOT = Path(__file__).parents[1]
 PAGES = {
     str(path.relative_to(ROOT)): path.read_text(encoding="utf-8")
-    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    for path in [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 }
 EXAMPLES = {name: re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE) for name, text in PAGES.items()}
 
@@ -32,3 +35,9 @@ def test_links_lead_somewhere():
     ]
     assert links
     assert not [(page, link) for page, link in links if not ((ROOT / page).parent / link).exists()]
+
+
+def test_the_glossary_gives_names_that_exist():
+    names = re.findall(r"`jo\.([\w.]+)`", PAGES[str(Path("docs/glossary.md"))])
+    assert names
+    assert all(map(callable, attrgetter(*names)(jaxorb)))

@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -111,3 +112,9 @@ def test_help_does_not_import_jax():
 
 def test_the_namespaces_load_on_first_use():
     assert run_fresh("import jaxorb as jo; jo.plots.distances; jo.models.HCW").returncode == 0
+
+
+def test_the_manual_lists_the_layers_and_rooms_in_their_order():
+    layers = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").split("\n## ")[1]
+    rows = [line.split("|") for line in layers.splitlines() if line.startswith("| `")]
+    assert [(row[1].strip(" `"), re.findall(r"\w+", row[3])) for row in rows] == list(LAYERS.items())
