@@ -1,4 +1,4 @@
-# Each target makes its own environment from the pinned versions. PYTHON=... picks the Python.
+# Each target makes its own environment from the pinned versions. PYTHON=... picks the Python, and TESTS=... some tests.
 PYTHON ?= $(shell for p in python3.12 python3.13 python3.11 python3 python; do \
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
 PYTHON_3_11 ?= $(shell for p in python3.11 python3 "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.11*/bin/python; do \
@@ -17,12 +17,12 @@ demo: .venv/.runtime
 	$(BIN)/jaxorb run examples/demo.toml --out results/demo
 
 test: .venv/.test
-	$(CACHED) $(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(CACHED) $(BIN)/python -m pytest -q -n 2 --dist loadfile $(TESTS)
 
 # The same tests on the oldest Python, with every dependency at its lower bound in pyproject.toml, and without heyoka.
 # This asks whether the libraries fit, so LLVM's optimiser is off: that saves about a quarter of the time.
 test-lowest: $(LOWEST)/.installed
-	$(CACHED) XLA_FLAGS=--xla_backend_optimization_level=0 $(LOWEST)/bin/python -m pytest -q -n 2 --dist loadfile
+	$(CACHED) XLA_FLAGS=--xla_backend_optimization_level=0 $(LOWEST)/bin/python -m pytest -q -n 2 --dist loadfile $(TESTS)
 
 lint: .venv/.development
 	$(BIN)/ruff check .
@@ -31,7 +31,7 @@ lint: .venv/.development
 
 docs: .venv/.development
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
-	@echo "Open build/site/index.html."
+	@echo "Open build/site/index.html. Search works under $(BIN)/mkdocs serve."
 
 # What is too long for `make test`: reference cases, validation/, the slow tests, the manual's examples, the notebooks.
 check: export PATH := $(CURDIR)/$(BIN):$(PATH)

@@ -17,7 +17,7 @@ validation:
 theme:
   name: material
   font: false  # nothing is fetched from another host
-  features: [content.code.copy, navigation.footer]
+  features: [content.code.copy, navigation.footer, navigation.indexes]
 
 markdown_extensions:
   - pymdownx.highlight
@@ -36,6 +36,7 @@ plugins:
           options:
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
             docstring_section_style: list
+            extensions: [docs/site/constructors.py]
             filters: ["!^_", "!^model_(config|post_init)$", "^__call__$"]
             inherited_members: true
             line_length: 100
@@ -46,4 +47,5 @@ plugins:
             show_if_no_docstring: true
             show_root_full_path: false
             show_root_heading: true
+            show_signature_annotations: true
             show_source: false

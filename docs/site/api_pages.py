@@ -42,7 +42,7 @@ def on_files(files, config):
     for package, names in sorted(pages().items(), key=lambda page: page[0].split(".")[-1]):
         stem, job = package.split(".")[-1], inspect.getdoc(sys.modules[package])
         blocks = [
-            f"::: {path}\n    options: {{heading: {name}, toc_label: {name.removeprefix('jo.')}}}"
+            f"::: {path}\n    options: {{heading: {name}, toc_label: {name.split('.')[-1]}}}"
             for name, path in names.items()
         ]
         text = "\n\n".join([f"# {'I/O' if stem == 'io' else stem.capitalize()}", job, *blocks])

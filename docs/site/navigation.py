@@ -10,7 +10,6 @@ def on_files(files, config):
     tables = "\n".join(line for line in home.splitlines() if line.startswith("|"))
     pages = [file.src_uri for file in files.documentation_pages() if file.inclusion.is_in_nav()]
     listed = [link for link in re.findall(r"\]\(([^)#]+)", tables) if link in pages]
-    pages.remove("index.md")
     top, folders = [{"Home": "index.md"}], {}
     for page in dict.fromkeys(listed + sorted(pages, key=lambda page: (not page.endswith("index.md"), page))):
         folder = page.rpartition("/")[0]
