@@ -19,7 +19,7 @@ _TEXT_WIDTH = 130
 _LONGEST_STEP = 62  # days; the monthly forecast may start in the second month after the daily one ends
 
 
-class Record(NamedTuple):
+class WeatherRecord(NamedTuple):
     """A modified Julian date, with the observed flux, its centred average and Ap. A blank one is NaN."""
 
     line: int
@@ -36,11 +36,11 @@ class _Cells(NamedTuple):
     words: list[str]
 
 
-def read_records(text: str) -> list[Record]:
+def read_records(text: str) -> list[WeatherRecord]:
     text = text.upper()
-    rows = list(_csv_rows(text) if "F10.7_OBS" in text[:20_000] else _text_rows(text))
+    rows = list(_csv_rows(text) if re.search(r"F10\.7[_ ]OBS *\"?[,;\t|\n]", text[:20_000]) else _text_rows(text))
     day_first = day_comes_first(row.words[0] for row in rows)
-    records: list[Record] = []
+    records: list[WeatherRecord] = []
     for row in rows:
         record = _record(row, day_first)
         # The fit to the solar cycle in GMAT's and STK's files starts by repeating the forecasts before it.
@@ -59,7 +59,7 @@ def read_records(text: str) -> list[Record]:
     return records
 
 
-def _record(row: _Cells, day_first: bool | None) -> Record:
+def _record(row: _Cells, day_first: bool | None) -> WeatherRecord:
     def number(word: str, what: str) -> float:
         return math.nan if word in ("", "NAN", "NA", "N/A", "#N/A", "NULL") else parse_number(word, what)
 
@@ -70,7 +70,7 @@ def _record(row: _Cells, day_first: bool | None) -> Record:
             ap = sum(number(word, "ap") for word in three_hourly) / len(three_hourly)
         # A flux of zero is a day without a measurement.
         indices = (number(flux, "F10.7") or math.nan, number(average, "the average F10.7") or math.nan, ap)
-    return Record(row.line, day, indices, row.section.startswith(("MONTHLY", "PRM")))
+    return WeatherRecord(row.line, day, indices, row.section.startswith(("MONTHLY", "PRM")))
 
 
 def _text_rows(text: str) -> Iterator[_Cells]:
@@ -91,8 +91,8 @@ def _text_rows(text: str) -> Iterator[_Cells]:
 def _csv_rows(text: str) -> Iterator[_Cells]:
     header: list[str] = []
     for number, cells in table_rows(text):
-        if "F10.7_OBS" in cells:
-            header = cells
+        if "F10.7_OBS" in (names := [cell.replace(" ", "_") for cell in cells]):
+            header = names
             if unclear := [name for name in _CSV_COLUMNS if header.count(name) != 1]:
                 raise LineError(number, f"the header needs one column {unclear[0]}, not {header.count(unclear[0])}.")
         elif header and not cells[0].startswith("#"):

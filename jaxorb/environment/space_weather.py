@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxorb.environment.celestrak import Record, read_records
+from jaxorb.environment.celestrak import WeatherRecord, read_records
 from jaxorb.environment.iers import date_to_mjd, mjd_to_date
 from jaxorb.errors import AccuracyWarning, InputError
 from jaxorb.text import at_line, located, quoted, read_text
@@ -112,7 +112,7 @@ def read_space_weather(path: str | Path) -> SpaceWeather:
     return SpaceWeather(Path(path).name, days, rows, blank, monthly)
 
 
-def _checked(record: Record) -> tuple[float, float, float]:
+def _checked(record: WeatherRecord) -> tuple[float, float, float]:
     flux, average, ap = record.indices
     # A reading taken during a radio burst says nothing about the heating of the thermosphere.
     values = (average if flux > _RANGES["f107"][1] else flux, average, ap)

@@ -15,7 +15,7 @@ from jaxorb.io.ephemeris import Ephemeris
 from jaxorb.io.source import Candidate, Stated, catalogue_entry
 from jaxorb.text import LineError, at_line, quoted, table_rows
 
-CATALOGUE_SIGNATURE = re.compile(r"\bRA_OF_ASC_NODE\"? *[,;:\t]", re.IGNORECASE)
+CATALOGUE_SIGNATURE = re.compile(r"\bRA[_ ]OF[_ ]ASC[_ ]NODE\"? *[,;:\t]", re.IGNORECASE)
 _IMPLIED = {"CENTER_NAME": "EARTH", "REF_FRAME": "TEME", "TIME_SYSTEM": "UTC", "MEAN_ELEMENT_THEORY": "SGP4"}
 _ANGLES = ("INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY")
 _FLAT_OBJECT = re.compile(r'\s*(\{(?:[^{}\[\]"]|"(?:[^"\\]|\\.)*+")*+\})\s*,?')
@@ -31,10 +31,14 @@ def read_omm(segment: ccsds.Segment, stated: Stated) -> Candidate:
 def parse_catalogue(text: str) -> list[ccsds.Segment]:
     segments = []
     for line, record in _json_records(text) if text.lstrip()[0] in "[{" else _csv_records(text):
-        values = _IMPLIED | {key.upper(): str(value).strip() for key, value in record.items() if value is not None}
+        values = _IMPLIED | {_keyword(key): str(value).strip() for key, value in record.items() if value is not None}
         entries = {key: ccsds.Entry(line, value) for key, value in values.items() if value}
         segments.append(ccsds.Segment(line, entries, kind="OMM"))
     return segments
+
+
+def _keyword(heading: str) -> str:
+    return heading.upper().replace(" ", "_")
 
 
 def _json_records(text: str) -> list[tuple[int, dict[str, str]]]:
@@ -59,7 +63,7 @@ def _csv_records(text: str) -> list[tuple[int, dict[str, str]]]:
     records = []
     for line, cells in table_rows(text):
         if not header:
-            header = cells if "RA_OF_ASC_NODE" in map(str.upper, cells) else []
+            header = cells if "RA_OF_ASC_NODE" in map(_keyword, cells) else []
         elif len(cells) != len(header):
             raise LineError(line, f"this row has {len(cells)} cells, and the header has {len(header)}.")
         elif cells != header:

@@ -39,6 +39,7 @@ class Samples:
     epochs: list[Epoch] = field(default_factory=list)
     rows: list[Sequence[float]] = field(default_factory=list)
     useable: tuple[Epoch, Epoch] | None = None
+    fewest_positions: int = _FEWEST_POSITIONS
 
     @property
     def ends(self) -> tuple[Epoch, Epoch]:
@@ -79,8 +80,8 @@ class Samples:
         if width == 6:
             self._check_velocities(times, rows, turns < _WIDEST_TURN)
             return times, rows
-        if len(rows) < _FEWEST_POSITIONS or np.median(turns) > _WIDEST_TURN:
-            need = f"at least {_FEWEST_POSITIONS} positions, and 8 to a revolution"
+        if len(rows) < self.fewest_positions or np.median(turns) > _WIDEST_TURN:
+            need = f"at least {self.fewest_positions} positions, and 8 to a revolution"
             raise LineError(self.lines[0], f"there are no velocities, and working them out needs {need}.")
         states, errors = differentiate(times, rows)
         if (doubtful := errors[:, 1] > ACCURACY[1]).any():

@@ -3,6 +3,7 @@
 import datetime
 import re
 import warnings
+from dataclasses import replace
 from functools import partial
 
 from jaxorb.environment.dates import Reading
@@ -17,10 +18,9 @@ SIGNATURE = re.compile(r"^[ \t]*#[a-z][PV ]\d{4} ", re.MULTILINE | re.IGNORECASE
 _FRAMES = {"CTS": "ITRF", "EME00": "EME2000"}
 _BEHIND_GPS = {"GAL": 0.0, "QZS": 0.0, "IRN": 0.0, "BDT": 14.0}  # seconds
 _MANOEUVRE_COLUMN = 78
-_FEWEST_POSITIONS = 5
 _BAD_VALUE = 999999.0  # the format keeps this for clocks, but producers fill coordinates with it too
 
-Record = tuple[int, Epoch, str]
+_Record = tuple[int, Epoch, str]
 
 
 def read_sp3(text: str, stated: Stated) -> list[Candidate]:
@@ -34,7 +34,7 @@ def read_sp3(text: str, stated: Stated) -> list[Candidate]:
         frame = stated.settle_frame(_FRAMES.get(first[46:51].strip(), first[46:51].strip()))
     scale, lag = _time_system(lines, stated)
 
-    records: dict[str, list[Record]] = {}
+    records: dict[str, list[_Record]] = {}
     epoch, count = None, 0
     for number, line in lines:
         if line.startswith("EOF"):
@@ -79,7 +79,7 @@ def _epoch(line: str, scale: str) -> Epoch:
     return Epoch(Reading(start.date(), start.hour, start.minute, 0.0, None), scale) + second
 
 
-def _load(name: str, records: list[Record], frame: str) -> Ephemeris:
+def _load(name: str, records: list[_Record], frame: str) -> Ephemeris:
     rows: list[tuple[int, Epoch, list[float], bool]] = []
     for number, epoch, line in records:
         with at_line(number):
@@ -103,12 +103,10 @@ def _load(name: str, records: list[Record], frame: str) -> Ephemeris:
 
 
 def _long_enough(name: str, segments: list[Samples]) -> list[Samples]:
-    """Too few positions between a manoeuvre and the file's end give no velocity, but need not spoil the rest."""
-    segments = [segment for segment in segments if segment.rows]
-    kept = [one for one in segments if len(one.rows) >= _FEWEST_POSITIONS or min(map(len, one.rows)) == 6] or segments
-    if lost := [str(one.lines[0]) for one in segments if not any(one is other for other in kept)]:
-        where = f"The positions of {name} from line {', '.join(lost[:5])}"
-        warnings.warn(
-            f"{where} are too few beside a manoeuvre to give a velocity, and are left out.", AccuracyWarning, 2
-        )
-    return kept
+    """A manoeuvre near the file's end leaves few positions. Two fix an arc, and one need not spoil the rest."""
+    if len(segments := [segment for segment in segments if segment.rows]) < 2:
+        return segments
+    if lone := [one.lines[0] for one in segments if len(one.rows) == 1 and not one.has_velocities]:
+        message = f"The lone position of {name} on line {lone[0]} gives no velocity beside a manoeuvre. It is left out."
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return [replace(one, fewest_positions=2) for one in segments if one.lines[0] not in lone]

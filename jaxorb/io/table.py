@@ -41,7 +41,7 @@ def read_table(text: str, stated: Stated) -> list[Candidate]:
         own = [cells[index] for index in labels] or [noted or stated.name]
         if not any(own):
             raise LineError(line, f"this row does not name its satellite in the column {quoted(names[labels[0]])}.")
-        if len(labels) and noted and all(map(is_number, own)):
+        if labels and noted and all(map(is_number, own)):
             own.append(noted)
         satellites.setdefault(tuple(map(object_key, own)), (own, []))[1].append((line, cells))
     load = partial(_load, layout, names, columns, stated)
@@ -77,8 +77,8 @@ def _satellite_columns(names: list[str], columns: Columns, rows: list[Row]) -> l
             continue
         tidy = re.sub(r"[\s_-]+", " ", name.lower())
         if _SATELLITE.fullmatch(tidy):
-            numbers_the_rows = tidy in ("id", "label") and len(set(values)) == len(values) > 2
-            found += [index] * (not numbers_the_rows)
+            if not (tidy in ("id", "label") and _numbers_the_rows(index, columns, rows)):
+                found.append(index)
         elif _takes_turns(values):
             warnings.warn(
                 f"The column {quoted(name)} alternates from row to row. If it names satellites, call it satellite: "
@@ -87,6 +87,12 @@ def _satellite_columns(names: list[str], columns: Columns, rows: list[Row]) -> l
                 stacklevel=2,
             )
     return sorted(found, key=lambda index: is_number(rows[0][1][index]))  # a name before a number
+
+
+def _numbers_the_rows(index: int, columns: Columns, rows: list[Row]) -> bool:
+    """Every row has its own value, and they are not all of one instant."""
+    rests = {tuple(cell for k, cell in enumerate(cells) if k not in (index, *columns.state)) for _, cells in rows}
+    return len({cells[index] for _, cells in rows}) == len(rows) > 2 and len(rests) > 1
 
 
 def _takes_turns(values: list[str]) -> bool:

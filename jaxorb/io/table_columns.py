@@ -17,6 +17,7 @@ _NAMES = {
 _PATTERNS = {axis: re.compile(rf"(?:{name})(?:$|[ _\[(/])(.*)") for axis, name in _NAMES.items()}
 _FRAME = re.compile(r"(?<![a-z])(gcr[fs]|icrf|eme2000|j2000|itr[fs]\d*|ece?f|eci|teme|tod|mod|tdr|pef)(?![a-z])")
 _UNCERTAINTY = re.compile(r"(?<![a-z])(sig(ma)?|std(dev)?|sd|err(or)?|cov|var|rms|unc|residual)(?![a-z])")
+_SPEEDS = {"kms": "km/s", "ms": "m/s"}
 _OTHER_COORDINATES = {
     "orbital elements": r"a|sma|semi.?major\w*|e|ecc\w*|i|inc\w*|raan|argp|aop|ta|ma|(true|mean).?anom\w*",
     "geodetic or spherical coordinates": r"lat\w*|lon\w*|alt\w*|height|ra|dec\w*|az\w*|el|elev\w*|range|rmag",
@@ -39,7 +40,8 @@ class Columns(NamedTuple):
         factors = []
         for axis, label in zip(_AXES, self.labels, strict=False):
             si, given = ("m", length) if len(axis) == 1 else ("m/s", speed or (length and f"{length}/s"))
-            units = [unit for unit in (_unit(_FRAME.sub("", label)), given) if unit]
+            named = _unit(_FRAME.sub("", label))
+            units = [unit for unit in (_SPEEDS.get(named, named) if si == "m/s" else named, given) if unit]
             if not units:
                 raise InputError(
                     f'the unit of {axis} is not named. Write it in the header, like "x_km" and "vx_km/s", or state it '
@@ -110,4 +112,4 @@ def _may_be_in(frame: str, label: str) -> bool:
 
 
 def _unit(label: str) -> str:
-    return re.sub(r"^in ", "", re.sub(r"[\[\](),]", " ", label).strip(" _"))
+    return re.sub(r"^in ", "", re.sub(r"[\[\](),]", " ", label).strip(" _-"))

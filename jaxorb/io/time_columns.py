@@ -63,6 +63,9 @@ def time_columns(header: list[str], rows: list[Row]) -> list[TimeColumn]:
     cells = rows[0][1]
     named = (_column(index, name, cell) for index, (name, cell) in enumerate(zip(header, cells, strict=False)) if name)
     columns = [column for column in named if column]
+    plain = {column.kind for column in columns if column.plain}
+    outranked = {"datetime", "date", "clock"} if plain & {"datetime", "mjd", "jd", "unix"} else plain - {"count"}
+    columns = [column for column in columns if column.plain or column.kind not in outranked]
     if not any(column.kind in ("clock", "datetime") for column in columns):
         # A bare date would be read as midnight, so a clock counts under any name.
         clocks = [index for index, cell in enumerate(cells[: len(header)]) if _CLOCK.fullmatch(cell)]

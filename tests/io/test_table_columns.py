@@ -54,6 +54,9 @@ CALENDAR = dict(zip(("year", "month", "day", "hour", "min", "sec"), (dated(f"%{c
         ({"date": DAY, "time_gps": dated("%H:%M:%S", 18), "time_utc": CLOCK}, {}),
         ({"date": DAY, "hour": 12, "minute": dated("%M")}, UTC),
         (CALENDAR, UTC),
+        ({"date_utc": DAY, "mjd": lambda t: f"{60356.5 + t / 86400:.11f}"}, UTC),
+        ({"date": DAY, "time_s": str}, {"epoch": "2024-02-16T12:00Z"}),
+        ({"utc": dated(), "time_zone": "+01:00", "launch_date": "2020-01-01"}, {}),
         ({"mjd": 60356, "sod": lambda t: 43200 + t}, UTC),
         ({"Epoch (UTC MJD)": lambda t: f"{60356.5 + t / 86400:.11f}"}, {}),
         ({"unix_time": lambda t: 1708084800 + t}, {}),
@@ -111,6 +114,12 @@ def test_what_is_passed_over_is_pointed_out(read):
         read(table({"Zeit": dated()}, state="r1,r2,r3,v1,v2,v3"), units="km", **UTC)
     with pytest.warns(jo.AccuracyWarning, match=r"line 4 'time_s' differs by 0.4 s"):
         read(table({"utc": dated(), "time_s": lambda t: f"{t + 0.4 * (t == 60):.3f}"}))
+    with pytest.warns(jo.AccuracyWarning, match="'unix' has more digits"):
+        read(table({"utc": dated(), "unix": lambda t: f"{1708084800.4 + t:.3f}"}))
+    with pytest.warns(jo.AccuracyWarning, match="come from 'launch_date' with 'time_s'"):
+        read(table({"launch_date": DAY, "time_s": str}), **UTC)
+    with pytest.warns(jo.AccuracyWarning, match="at midnight"):
+        read(table({"date": DAY, "Sekunde": 43200}, times=TIMES[:1]), **UTC)
     with pytest.warns(jo.AccuracyWarning, match="'Flugkörper' alternates"):
         read(table({"utc": dated(), "Flugkörper": lambda t: "AB"[int(t / 60) % 2]}))
 
@@ -122,6 +131,15 @@ def test_a_column_tells_satellites_apart(read, column, names):
         read(text)
     for offset, name in enumerate(names):
         assert_allclose(read(text, object=name).states, files.circle(TIMES[offset::2]), atol=1e-5, rtol=0)
+
+
+def test_a_snapshot_of_numbered_satellites(read):
+    text = table({"id": lambda t: int(t / 60), "utc": "2024-02-16T12:00:00"})
+    assert_allclose(read(text, object=3).states, files.circle(TIMES[3:4]), atol=1e-5, rtol=0)
+
+
+def test_a_note_of_some_other_epoch_does_not_count_beside_dates(read):
+    assert read(table({"utc": dated(), "time_s": str}, notes="# frame = GCRF\n# epoch: J2000\n")).epoch == NOON
 
 
 def test_notes_tell_the_satellites_of_joined_files_apart(read):
@@ -147,6 +165,11 @@ def test_the_option_chooses_between_states_in_two_frames(read):
     assert_allclose(read(text, frame="GCRF").states, files.circle(TIMES), atol=1e-5, rtol=0)
     with pytest.raises(jo.InputError, match="states in ECEF and ECI"):
         read(text)
+
+
+def test_a_speed_without_its_slash(read):
+    orbit = read(table({"utc": dated()}, state=STATE.replace("km/s", "kms")))
+    assert_allclose(orbit.states, files.circle(TIMES), atol=1e-5, rtol=0)
 
 
 def test_the_tandem_x_pair(flight_data):
