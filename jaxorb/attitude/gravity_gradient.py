@@ -1,4 +1,7 @@
-"""The torque that turns a body's long axis towards the Earth."""
+"""The gravity-gradient torque of a point mass.
+
+Markley and Crassidis, Fundamentals of Spacecraft Attitude Determination and Control (2014), chapter 3.
+"""
 
 import jax
 from jaxtyping import Array, Float
@@ -15,6 +18,6 @@ class GravityGradient(Load):
 
     def force_and_torque(self, t: Float[Array, ""], state: State, context: BodyContext) -> tuple[None, Components]:
         position = state[:3]
-        strength = 3 * context.gravity.mu * jax.lax.optimization_barrier(inverse_root(dot(position, position))) ** 5
+        factor = 3 * context.gravity.mu * jax.lax.optimization_barrier(inverse_root(dot(position, position))) ** 5
         in_body = jax.lax.optimization_barrier(quaternions.rotated(state[6:10], position, inverse=True))
-        return None, scaled(strength, gyroscopic(context.inertia, in_body))
+        return None, scaled(factor, gyroscopic(context.inertia, in_body))

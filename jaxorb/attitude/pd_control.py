@@ -1,4 +1,4 @@
-"""A proportional-derivative attitude controller with torque limits."""
+"""Quaternion feedback with torque limits: the PD law of Wie and Barba (J. Guid. Control Dyn. 8, 1985)."""
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -13,7 +13,7 @@ Gains = Float[Array, " #3"]
 
 
 class PDControl(Load):
-    """Turns the body towards a pointing law by the shorter way: τ = -kp e - kd (ω - ω_target), clipped on each axis.
+    """Slews the body towards a pointing law by the shorter way: τ = -kp e - kd (ω - ω_target), clipped on each axis.
 
     The error e is twice the vector part of the error quaternion, which for small errors is the angle. Sensors and
     actuators are ideal, and no wheel momentum is stored. For a natural frequency w and a damping ratio z on an axis

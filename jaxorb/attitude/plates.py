@@ -1,4 +1,7 @@
-"""A surface of flat plates, and what air and light do to it."""
+"""A box-wing surface of flat plates, under atmospheric drag and solar radiation pressure (SRP).
+
+Markley and Crassidis, Fundamentals of Spacecraft Attitude Determination and Control (2014), chapter 3.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -28,8 +31,8 @@ class Plates(eqx.Module):
         areas: Each plate's area [m²].
         normals: Outward normals, of any length.
         centres: Each plate's centre [m], from the centre of mass.
-        specular: The share of light that is mirrored: one number, or one for each plate.
-        diffuse: The share that is scattered by Lambert's law. The rest is absorbed.
+        specular: The specular reflectance: one number, or one for each plate.
+        diffuse: The diffuse reflectance, by Lambert's law. The rest is absorbed.
     """
 
     areas: Float[Array, " plate"]
@@ -99,12 +102,12 @@ class Plates(eqx.Module):
         return jnp.sum(self.areas * self._facing(direction))
 
     def drag(self, wind: Vector, density: Scalar, coefficient: Scalar) -> Wrench:
-        """For the body's velocity through the air [m/s]. Each windward plate is pushed straight downwind."""
+        """For the velocity [m/s] relative to the atmosphere. Each plate in the flow has drag, and no lift."""
         shares = -0.5 * density * coefficient * self.areas * self._facing(wind)
         return Wrench(jnp.sum(shares) * wind, jnp.cross(jnp.sum(shares[:, None] * self.centres, axis=0), wind))
 
     def light(self, flux: Vector) -> Wrench:
-        """For the light's momentum flux [N/m²], which points away from the Sun."""
+        """SRP, for the radiation's momentum flux [N/m²], which points away from the Sun."""
         facing = self._facing(-flux)  # the pressure times the cosine
         pressure = safe_sqrt(dot(flux, flux))
         along = self.areas * facing / jnp.where(pressure > 0, pressure, 1.0)
@@ -113,5 +116,5 @@ class Plates(eqx.Module):
         return Wrench(jnp.sum(forces, axis=0), jnp.sum(jnp.cross(self.centres, forces), axis=0))
 
     def _facing(self, vector: Vector) -> Float[Array, " plate"]:
-        # Edge-on, `maximum` has the mean of its two slopes, as a central difference does.
+        # Edge-on, `maximum` has the mean of its one-sided derivatives, as a central difference does.
         return jnp.maximum(dot(self.normals.T, vector), 0.0)

@@ -160,8 +160,8 @@ class TargetPointing(_Aligned):
         for k in range(_HERMITE_NODES):
             others = jnp.delete(nodes, k, assume_unique_indices=True)
             weight = jnp.prod((t - others) / (nodes[k] - others)) ** 2
-            slope = states[k, 3:] - 2 * jnp.sum(1 / (nodes[k] - others)) * offsets[k]
-            target = target + weight * (offsets[k] + slope * (t - nodes[k]))
+            derivative = states[k, 3:] - 2 * jnp.sum(1 / (nodes[k] - others)) * offsets[k]
+            target = target + weight * (offsets[k] + derivative * (t - nodes[k]))
         covered = (t >= times[0] - _REACH * (times[1] - times[0])) & (t <= times[-1] + _REACH * (times[-1] - times[-2]))
         return jnp.where(covered, target, jnp.nan)
 
@@ -218,7 +218,7 @@ def _body_axes(axis: Numbers, secondary: Numbers | None) -> Float[Array, "3 3"]:
 
 @jax.jit
 def _triad(first: Vector, second: Vector) -> Float[Array, "3 3"]:
-    """Three orthonormal rows, of which the first is along `first` and the third is square to `second`."""
+    """TRIAD (Black, 1964): orthonormal rows, the first along `first` and the third perpendicular to `second`."""
     along = first * inverse_root(dot(first, first))
     across = jnp.cross(along, second)
     # Where the two are parallel any roll will do. The spare vector is parallel to no real one.

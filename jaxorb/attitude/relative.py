@@ -1,4 +1,4 @@
-"""A follower's attitude as seen from a leader (Kristiansen et al., section 4.3).
+"""A follower's attitude as seen from a leader (Kristiansen et al. 2007, section 4.3).
 
 An attitude state is a quaternion and an angular velocity in body axes: the last 7 of the 13 states.
 """

@@ -1,4 +1,4 @@
-"""A rigid body, and Euler's equations."""
+"""A rigid body, and Euler's rotational equations (Markley and Crassidis, 2014, chapter 3)."""
 
 from typing import Self
 
@@ -20,7 +20,7 @@ class RigidBody(eqx.Module):
     Args:
         inertia: The inertia matrix [kg m²] about the centre of mass, in body axes. Off the diagonal stand the
             negated products of inertia. It may carry the axes of a batch of states.
-        plates: The surface. With it, drag and sunlight act on the plates; without, on the `Spacecraft`'s sphere.
+        plates: The surface. With it, drag and SRP act on the plates; without, on the `Spacecraft`'s sphere.
     """
 
     inertia: Float[Array, "*batch 3 3"]

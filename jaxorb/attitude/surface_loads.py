@@ -1,4 +1,4 @@
-"""Drag and sunlight on the plates of a body that is free to turn."""
+"""Drag and solar radiation pressure (SRP) on the plates of a body that is free to rotate."""
 
 from jaxtyping import Array, Float
 
@@ -14,7 +14,7 @@ SurfaceForce = Drag | SolarPressure
 
 
 def surface_wrench(source: SurfaceForce, plates: Plates, t: Array, state: Array, context: Context) -> Wrench:
-    """What the air or the light of `source` does to plates, at a position, velocity and quaternion."""
+    """The drag or SRP of `source` on plates, at a position, velocity and quaternion."""
     position, velocity, attitude = state[:3], state[3:6], state[6:10]
     if isinstance(source, Drag):
         density, wind = source.airflow(t, position, velocity, context)

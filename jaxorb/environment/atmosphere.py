@@ -1,4 +1,4 @@
-"""Air density: the interface, and the exponential and Harris-Priester models."""
+"""Atmospheric density: the interface, and the exponential and Harris-Priester models."""
 
 import abc
 from pathlib import Path
@@ -49,7 +49,9 @@ class Exponential(Atmosphere):
         require_positive(reference_density, "reference_density", or_zero=True)
         require_positive(scale_height, "scale_height")
         if not is_traced(scale_height) and scale_height < 1000:
-            raise InputError(f"scale_height = {scale_height:g} m is too small for air. Lengths are in metres.")
+            raise InputError(
+                f"scale_height = {scale_height:g} m is too small for an atmosphere. Lengths are in metres."
+            )
         self.reference_density, self.reference_height = as_float(reference_density), as_float(reference_height)
         self.scale_height = as_float(scale_height)
 
@@ -60,7 +62,9 @@ class Exponential(Atmosphere):
 
 
 class HarrisPriester(Atmosphere):
-    """Tabulated night and day densities, with a bulge that lags the Sun by `lag` [rad]. Zero above the table.
+    """Tabulated night and day densities, with a diurnal bulge `lag` [rad] behind the Sun. Zero above the table.
+
+    This is Harris and Priester's (1962) model, as in Montenbruck and Gill, Satellite Orbits, section 3.5.2.
 
     `exponent` shapes the bulge: 2 suits low inclinations and 6 polar ones. `table` replaces the rows of height [m],
     least and greatest density [kg/m³], which are for mean solar activity from 100 to 1000 km.
@@ -69,7 +73,7 @@ class HarrisPriester(Atmosphere):
     needs_epoch: ClassVar[bool] = True
 
     heights: Float[Array, " row"]
-    layers: Float[Array, "2 2 row"]  # night and day: the log density at zero height, and its slope
+    layers: Float[Array, "2 2 row"]  # night and day: the log density at zero height, and its gradient
     lag: Float[Array, ""]
     exponent: float = eqx.field(static=True)
 
@@ -82,8 +86,8 @@ class HarrisPriester(Atmosphere):
             raise InputError("The table needs two rows or more, in order of rising height.")
         require_positive(exponent, "exponent")
         logs = np.log(rows[:, 1:].T)
-        slopes = np.diff(logs) / np.diff(rows[:, 0])
-        self.layers = as_float(np.stack([logs[:, :-1] - slopes * rows[:-1, 0], slopes], axis=1))
+        gradients = np.diff(logs) / np.diff(rows[:, 0])
+        self.layers = as_float(np.stack([logs[:, :-1] - gradients * rows[:-1, 0], gradients], axis=1))
         self.heights, self.lag, self.exponent = as_float(rows[:, 0]), as_float(lag), float(exponent)
 
     def density(
@@ -98,6 +102,8 @@ class HarrisPriester(Atmosphere):
         bulge = jnp.maximum((1 + cosine) / 2, 1e-30) ** (int(power) if power.is_integer() else power)
 
         # Counting the rows below vectorises, which a binary search does not.
-        layer = jax.lax.optimization_barrier(sum((height >= edge).astype(jnp.int32) for edge in self.heights[1:-1]))
-        night, day = (jnp.exp(level[layer] + slope[layer] * height) for level, slope in self.layers)
+        layer = jax.lax.optimization_barrier(
+            sum((height >= boundary).astype(jnp.int32) for boundary in self.heights[1:-1])
+        )
+        night, day = (jnp.exp(level[layer] + gradient[layer] * height) for level, gradient in self.layers)
         return jnp.where(height > self.heights[-1], 0.0, night + (day - night) * bulge)

@@ -2,7 +2,7 @@
 
 The logarithm of the density is a sum of profiles in height. Each profile's weight is a polynomial in the direction
 from the Earth's centre, on axes that follow the mean Sun, times a few harmonics of universal time. Polynomials keep
-the poles regular. The profiles are the leading singular vectors of sample columns of air.
+the poles regular. The profiles are the leading singular vectors of sampled vertical profiles.
 """
 
 import datetime

@@ -1,4 +1,4 @@
-"""Where the Sun and the Moon are, from ERFA's series or from JPL's DE440. This runs on the host."""
+"""Where the Sun and the Moon are, from ERFA's series or JPL's DE440 (Park et al., 2021). This runs on the host."""
 
 import warnings
 

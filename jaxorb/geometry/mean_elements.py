@@ -21,8 +21,8 @@ from jaxorb.geometry.vectors import positive_angle, safe_arctan2, safe_norm
 Elements = Float[Array, "*batch 6"]
 Batch = Float[Array, "*batch"]
 
-# J2 R² a / r³ at perigee is about half the relative swing of a there, and the small parameter of the theory.
-_STRONG, _TOO_STRONG = 0.01, 0.05
+# J2 R² a / r³ at perigee is about half the relative variation of a there, and the small parameter of the theory.
+_LARGE, _TOO_LARGE = 0.01, 0.05
 
 
 def mean_to_osculating(
@@ -57,12 +57,12 @@ def _checked_conversion(values: Numbers, oblateness: Scalar, long_period: bool, 
     elements = as_rows(values, "elements")
     check_elements(elements)
     a, e, i = (on_host(elements)[..., k] for k in range(3))
-    strength = abs(on_host(oblateness)) / (a**2 * (1 - e) ** 3)
-    iterations = 7 if is_traced(strength) or not np.any(strength > _STRONG) else 24
+    parameter = abs(on_host(oblateness)) / (a**2 * (1 - e) ** 3)
+    iterations = 7 if is_traced(parameter) or not np.any(parameter > _LARGE) else 24
     result = _convert(elements, oblateness, long_period, iterations * inverse)
     result = unless(e >= 1, result, "Mean elements need an ellipse, but e = {:g}.", e)
     why = "With e = {:.9g} and this perigee, J2 changes a by more than a tenth, and first-order mean elements fail."
-    result = unless(strength > _TOO_STRONG, result, why, e)
+    result = unless(parameter > _TOO_LARGE, result, why, e)
     if long_period:
         why = (
             "Long-period terms are singular near the critical inclination (60° to 67.2°, and 112.8° to 120°). "

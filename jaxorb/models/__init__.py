@@ -1,7 +1,7 @@
 """Orbit models behind one interface: `model(initial, times)` maps a state (6,) and times (T,) to states (T, 6).
 
 Absolute models work on inertial states. Relative ones are built from the chief's inertial state, and work on states
-in its rotating frame, as `to_rtn` gives them.
+in its rotating RTN frame, as `to_rtn` gives them.
 """
 
 from jaxorb.models.epicycle import Epicycle, mean_radius

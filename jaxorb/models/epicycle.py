@@ -1,4 +1,4 @@
-"""The epicycle model of a near-circular orbit in a zonal field."""
+"""The epicycle model of a near-circular orbit in a zonal field (Hashida and Palmer, J. Guid. Control Dyn. 24, 2001)."""
 
 from functools import partial
 from typing import ClassVar
@@ -119,19 +119,19 @@ class Epicycle(AbsoluteModel):
         def improve(_: int, elements: Elements) -> Elements:
             field, phase = series(self.gravity, a, elements[3]), elements[5]
             at_phase = partial(field.coordinates, elements, level=self.level, long_period=self.long_period)
-            own, slope = jax.jvp(at_phase, (phase,), (jnp.ones(()),))
-            inward, forward = (own[0] - r) / a, (climb - slope[0]) / a
+            own, derivative = jax.jvp(at_phase, (phase,), (jnp.ones(()),))
+            inward, forward = (own[0] - r) / a, (climb - derivative[0]) / a
             d_xi = inward * jnp.cos(phase) + forward * jnp.sin(phase)
             d_eta = inward * jnp.sin(phase) - forward * jnp.cos(phase)
             d_phase = latitude - own[1] - 2 * (forward + d_eta)
             return elements + jnp.stack([0.0, d_xi, d_eta, i - own[2], raan - own[3], d_phase])
 
-        # Each pass gains a factor of about 1/(3e), or 300 on a circle.
+        # Each iteration gains a factor of about 1/(3e), or 300 on a circle.
         return jax.lax.fori_loop(0, 10, improve, jnp.stack([a, 0.0, 0.0, i, raan, latitude]))
 
 
 def mean_radius(state: Numbers, gravity: Gravity | None = None) -> Float[Array, ""]:
-    """The radius [m] about which a near-circular orbit swings in a zonal field, by default `ZonalGravity(2)`."""
+    """The radius [m] about which a near-circular orbit oscillates in a zonal field, by default `ZonalGravity(2)`."""
     state, field = as_state(state, "state"), _as_zonal(gravity)
     Validity().check("mean_radius", state, field.mu)
     return unchecked_mean_radius(state, field)
@@ -151,7 +151,7 @@ def _as_zonal(gravity: Gravity | None) -> ZonalGravity:
         raise InputError(f"gravity must be a gravity model, like ZonalGravity(6), not {gravity!r}.")
     zonals = gravity.zonals
     if not is_traced(zonals) and np.asarray(zonals)[1::2].any() and np.asarray(zonals)[0] == 0:
-        raise InputError("The epicycle theory needs J2 beside odd zonals, to turn the perigee. Use Numerical.")
+        raise InputError("The epicycle theory needs J2 beside odd zonals, to make the perigee precess. Use Numerical.")
     return ZonalGravity(j=zonals, mu=gravity.mu, radius=gravity.radius)
 
 

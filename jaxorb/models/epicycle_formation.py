@@ -1,4 +1,4 @@
-"""Formations that do not drift, in closed form."""
+"""Drift-free formations in closed form, after Halsall and Palmer (Celest. Mech. Dyn. Astron. 99, 2007)."""
 
 import equinox as eqx
 import jax

@@ -50,7 +50,7 @@ class Series(NamedTuple):
     s: Array
     c: Array
     terms: Float[Array, "degree order"]
-    slopes: Float[Array, "degree order"]
+    partials: Float[Array, "degree order"]
 
     @property
     def degrees(self) -> np.ndarray:
@@ -58,7 +58,7 @@ class Series(NamedTuple):
 
     def rates(self, e_squared: Scalar, level: int) -> Rates:
         j, c, s2, n, means = self.oblateness, self.c, self.s**2, self.degrees, self.terms[:, 0]
-        rho, theta = (n - 1) @ means, -jnp.sum(self.slopes[:, 0]) / self.s
+        rho, theta = (n - 1) @ means, -jnp.sum(self.partials[:, 0]) / self.s
         kappa, nu = -c * theta - (2 * n - 1) @ means, jnp.zeros(())
         divisor = jnp.maximum(kappa**2, (_RESONANCE * j) ** 2 + 1e-30)
         chi = self.skew * self.s - ((n - 1) * (n >= 5)) @ self.terms[:, 1] * kappa / (2 * divisor)
@@ -122,10 +122,10 @@ class Series(NamedTuple):
 
     def _higher_zonals(self, u: Angles) -> Coordinates:
         """The short-period terms of J3 and beyond. The radial one of order 1 is in χ."""
-        n, terms, slopes = self.degrees[1:, None], self.terms[1:, 1:], self.slopes[1:, 1:]
+        n, terms, partials = self.degrees[1:, None], self.terms[1:, 1:], self.partials[1:, 1:]
         m = np.arange(1, terms.shape[1] + 1)
         response = np.where(m > 1, (n - 1) / np.minimum(1 - m**2, -1), 0.0)
-        node = -jnp.sum(slopes, axis=0) / (m * self.s)
+        node = -jnp.sum(partials, axis=0) / (m * self.s)
         latitude = -self.c * node - jnp.sum(terms * np.where(m > 1, (1 + 2 * response) / m, n), axis=0)
         angle = m * (u[..., None] - np.pi / 2)
         sine, cosine = jnp.sin(angle), jnp.cos(angle)
@@ -138,5 +138,5 @@ def series(gravity: ZonalGravity, a: Scalar, inclination: Scalar) -> Series:
     sizes = zonals * (gravity.radius / a) ** np.arange(2.0, len(zonals) + 2)
     skew = jnp.sum(sizes[1:2]) / (2 * jnp.where(sizes[0] == 0, 1.0, sizes[0]))
     sine, cosine = jnp.sin(inclination), jnp.cos(inclination)
-    terms, slopes = inclination_functions(len(zonals) + 1, sine, cosine)
-    return Series(sizes[0], skew, sine, cosine, sizes[:, None] * terms, sizes[:, None] * slopes)
+    terms, partials = inclination_functions(len(zonals) + 1, sine, cosine)
+    return Series(sizes[0], skew, sine, cosine, sizes[:, None] * terms, sizes[:, None] * partials)

@@ -1,4 +1,8 @@
-"""One satellite under J2, as a displacement from a Kepler orbit."""
+"""One satellite under J2, as a displacement from a Kepler orbit.
+
+These are Tschauner and Hempel's (1965) equations with a forcing term. docs/papers/models.md has the departures from
+their published solution by Laplace transform.
+"""
 
 from typing import ClassVar
 

@@ -1,4 +1,4 @@
-"""Gim and Alfriend's (2003) transition matrix, as a product of Jacobians.
+"""Gim and Alfriend's state transition matrix (J. Guid. Control Dyn. 26, 2003), as a product of Jacobians.
 
 The three factors are: osculating to mean, the secular drift of the mean orbit, and mean to osculating. The product does
 not depend on the coordinates of the mean orbit, so it is held as a Cartesian state, which has no singular inclination.
@@ -60,11 +60,11 @@ class GimAlfriend(LinearModel):
         return offset_to_rtn(chief, offsets, jax.vmap(lambda state: self._acceleration(state))(chief))
 
     def _mean(self, state: State) -> State:
-        """Each pass gains a factor of about J2, in the value and in its Jacobian."""
+        """Each iteration gains a factor of about J2, in the value and in its Jacobian."""
         return jax.lax.fori_loop(0, 8, lambda _, mean: state - self._short_period(mean), state)
 
     def _drifted(self, mean: State, times: Times) -> States:
-        """The mean orbit moves along its ellipse, which turns in its plane, which turns about the pole."""
+        """The mean orbit moves along its ellipse, whose perigee and node precess."""
         a, momentum = semi_major_axis(mean, self.mu), jnp.cross(mean[:3], mean[3:])
         e_squared, i = 1 - momentum @ momentum / (self.mu * a), orbit_plane(mean)[0]
         node, perigee, anomaly = secular_rates(a, e_squared, i, mu=self.mu, j2=self.j2, radius=self.radius)
@@ -73,8 +73,8 @@ class GimAlfriend(LinearModel):
         return _turned(vectors, jnp.eye(3)[2], node * times).reshape(-1, 6)
 
     def _short_period(self, mean: State) -> State:
-        slope = jax.grad(lambda state: self._generator(state))(mean)
-        return jnp.concatenate([slope[3:], -slope[:3]])
+        gradient = jax.grad(lambda state: self._generator(state))(mean)
+        return jnp.concatenate([gradient[3:], -gradient[:3]])
 
     def _generator(self, state: State) -> Float[Array, ""]:
         """Brouwer's first-order generating function of the short-period terms."""

@@ -1,4 +1,7 @@
-"""Halsall and Palmer's relative epicycle model: a formation as motion about a guiding centre."""
+"""Halsall and Palmer's relative epicycle model: a formation as motion about a guiding centre.
+
+"Modelling natural formations of LEO satellites", Celest. Mech. Dyn. Astron. 99, 2007.
+"""
 
 from typing import Self
 
@@ -26,9 +29,10 @@ class GuidingCentre(eqx.Module):
     Motion about it is in curvilinear lengths [m]: the excess radius, and a times the angles along and across the
     track. That motion is the sum of a `solid_body` part, which all satellites share, and an `internal` one.
 
-    A satellite is described by six offsets, (â [m], Î0, Ω̂0, e cos αP, e sin αP, αe [rad]). The first three are its
-    `Epicycle` elements minus the centre's. αP is the phase of its perigee, and αe that of its node crossing, both
-    counted from the centre's crossing. The methods take one satellite: use `jax.vmap` for many.
+    A satellite is described by six relative epicycle elements, its offsets: (â [m], Î0, Ω̂0, e cos αP, e sin αP,
+    αe [rad]). The first three are its `Epicycle` elements minus the centre's. αP is the phase of its perigee, and αe
+    that of its node crossing, both counted from the centre's crossing. The methods take one satellite: use `jax.vmap`
+    for many.
 
     Args:
         a: The semi-major axis [m], as `Epicycle` defines it.
@@ -83,12 +87,12 @@ class GuidingCentre(eqx.Module):
 
         The cross-track motion has then grown by √2. A circle loses its shape much sooner, as the perigee turns.
         """
-        return 1 / jnp.abs(jnp.sin(self.inclination) * self._slopes().theta * mean_motion(self.a, self.orbit.mu))
+        return 1 / jnp.abs(jnp.sin(self.inclination) * self._partials().theta * mean_motion(self.a, self.orbit.mu))
 
     def drift_free(self, inclination_offset: Scalar) -> Float[Array, ""]:
         """The â [m] that cancels the in-track drift of an offset Î0 [rad], to first order (the paper's eq. 51)."""
-        slopes = self._slopes()
-        return 2 / 3 * self.a * (slopes.kappa + jnp.cos(self.inclination) * slopes.theta) * inclination_offset
+        partials = self._partials()
+        return 2 / 3 * self.a * (partials.kappa + jnp.cos(self.inclination) * partials.theta) * inclination_offset
 
     @eqx.filter_jit
     def circle(
@@ -136,23 +140,23 @@ class GuidingCentre(eqx.Module):
     @eqx.filter_jit
     def internal(self, offsets: Numbers, times: Numbers, *, mean_offset: bool = False) -> Lengths:
         """One satellite's own motion. That between two satellites is the difference of theirs."""
-        offsets, rates, slopes, phase = as_rows(offsets, "offsets"), self.rates, self._slopes(), self._phases(times)
+        offsets, rates, partials, phase = as_rows(offsets, "offsets"), self.rates, self._partials(), self._phases(times)
         (size, tilt, node, ex, ey, _), tau = offsets, (1 + rates.kappa) * phase
         e_cos, minus_e_sin = _turned(ex, ey, -phase)
-        radial = size / self.a + slopes.rho * tilt - e_cos
+        radial = size / self.a + partials.rho * tilt - e_cos
         if mean_offset:
             radial += (ex**2 + ey**2) / 2 - rates.chi * _turned(ex, ey, rates.kappa * tau)[1]
         drift = 1.5 * (self.drift_free(tilt) - size) / self.a
         along = self._middle(offsets) - 2 * minus_e_sin + drift * tau
-        across = tilt * jnp.sin(tau) - jnp.sin(self.inclination) * (node + slopes.theta * tilt * tau) * jnp.cos(tau)
+        across = tilt * jnp.sin(tau) - jnp.sin(self.inclination) * (node + partials.theta * tilt * tau) * jnp.cos(tau)
         return self.a * jnp.stack([radial, along, across], axis=-1)
 
     def _phases(self, times: Numbers) -> Times:
         return self.phase + mean_motion(self.a, self.orbit.mu) * as_times(times)
 
     @eqx.filter_jit
-    def _slopes(self) -> Rates:
-        """The derivatives in inclination of the first-order rates."""
+    def _partials(self) -> Rates:
+        """The partial derivatives of the first-order rates with respect to inclination."""
         return jax.jacfwd(lambda i: series(self.orbit.gravity, self.a, i).rates(0.0, level=0))(self.inclination)
 
     def _middle(self, offsets: Offsets) -> Float[Array, ""]:

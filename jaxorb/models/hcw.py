@@ -1,4 +1,4 @@
-"""The Hill-Clohessy-Wiltshire equations."""
+"""The Hill-Clohessy-Wiltshire equations (Clohessy and Wiltshire, J. Aerospace Sci. 27, 1960), in RTN axes."""
 
 from typing import ClassVar
 
@@ -53,6 +53,6 @@ def hill_states(initial: State, times: Times, n: Scalar, s: Scalar, z: Times, z_
     frequency, coriolis = n * jnp.sqrt(1 - s), 2 * n * jnp.sqrt(1 + s)
     momentum = y_rate0 + coriolis * x0
     centre = coriolis * momentum / frequency**2
-    swing, x_rate = oscillation(x0 - centre, x_rate0, frequency, times)
+    radial, x_rate = oscillation(x0 - centre, x_rate0, frequency, times)
     y = y0 + (momentum - coriolis * centre) * times + coriolis * (x_rate - x_rate0) / frequency**2
-    return jnp.stack([centre + swing, y, z, x_rate, momentum - coriolis * (centre + swing), z_rate], axis=-1)
+    return jnp.stack([centre + radial, y, z, x_rate, momentum - coriolis * (centre + radial), z_rate], axis=-1)

@@ -1,4 +1,8 @@
-"""The zonal potential along a circular orbit, as a Fourier series in the argument of latitude."""
+"""The zonal potential along a circular orbit, as a Fourier series in the argument of latitude.
+
+Its coefficients are, but for their arrangement, the inclination functions of order 0 in Kaula's Theory of Satellite
+Geodesy (1966).
+"""
 
 from functools import cache
 
@@ -18,8 +22,8 @@ def inclination_functions(degree: int, sine: Float[Array, ""], cosine: Float[Arr
     """
     grid, chebyshev, transform = _tables(degree)
     k, colatitude = np.arange(degree + 1.0)[:, None], jnp.arccos(sine * grid)
-    values, slopes = jnp.cos(k * colatitude), k * jnp.sin(k * colatitude) * (cosine * grid / jnp.sin(colatitude))
-    both = chebyshev @ jnp.stack([values, slopes]) @ transform
+    values, partials = jnp.cos(k * colatitude), k * jnp.sin(k * colatitude) * (cosine * grid / jnp.sin(colatitude))
+    both = chebyshev @ jnp.stack([values, partials]) @ transform
     return both[0], both[1]
 
 

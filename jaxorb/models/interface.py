@@ -1,4 +1,4 @@
-"""What all models share: the call, its checks, and the transition matrix of the linear ones."""
+"""What all models share: the call, its checks, and the state transition matrix (STM) of the linear ones."""
 
 import abc
 import math
@@ -64,7 +64,7 @@ class AbsoluteModel(Model):
 
 
 class RelativeModel(Model):
-    """A deputy's motion in the rotating frame of a chief."""
+    """A deputy's motion in the RTN frame of a chief (also called RIC, Hill or LVLH)."""
 
     chief: eqx.AbstractVar[State]
     mu: eqx.AbstractVar[Float[Array, ""]]
@@ -95,7 +95,7 @@ class LinearModel(RelativeModel):
     """A relative model that is linear in the initial state."""
 
     def transition(self, times: Numbers) -> Transitions:
-        """The matrices (T, 6, 6) that carry a relative state from t = 0 to each time [s]."""
+        """The state transition matrices (T, 6, 6), which carry a relative state from t = 0 to each time [s]."""
         return _transition(self, as_times(times, 6))
 
     def _transition(self, times: Times) -> Transitions:

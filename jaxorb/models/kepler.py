@@ -1,4 +1,4 @@
-"""Two-body motion."""
+"""Two-body motion (Battin, An Introduction to the Mathematics and Methods of Astrodynamics, chapter 4)."""
 
 from typing import Any, ClassVar
 

@@ -1,4 +1,7 @@
-"""Nonlinear relative motion in three or six degrees of freedom, integrated in the leader's frame."""
+"""Nonlinear relative motion in three or six degrees of freedom, integrated in the leader's RTN frame.
+
+Kristiansen, Grøtli, Nicklasson and Gravdahl, Modeling, Identification and Control 28(1), 2007.
+"""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""The exact equations of a follower relative to a leader, after Kristiansen et al.
+"""The exact equations of a follower relative to a leader, after Kristiansen et al. (2007).
 
 The integrated relative velocity is V, the inertial difference in the leader's axes. Unlike the rate of the relative
 position, it needs no derivative of the forces and does not jump when a thruster switches.
@@ -89,16 +89,16 @@ class Translation(eqx.Module):
     def derivative_under(self, t: Time, state: Twelve, natural: tuple[Vector, Vector]) -> Twelve:
         leader, position, velocity = state[:6], state[6:9], state[9:]
         acceleration, control, disturbance = self._inputs(t, state, natural)
-        turn, (g, n) = frame_rate(leader, acceleration), central_terms(leader, position, self.leader.gravity.mu)
-        change = -jnp.cross(turn, velocity) - g * position - n + control + disturbance
-        return jnp.concatenate([leader[3:], acceleration, velocity - jnp.cross(turn, position), change])
+        omega, (g, n) = frame_rate(leader, acceleration), central_terms(leader, position, self.leader.gravity.mu)
+        change = -jnp.cross(omega, velocity) - g * position - n + control + disturbance
+        return jnp.concatenate([leader[3:], acceleration, velocity - jnp.cross(omega, position), change])
 
     def terms(self, t: Time, state: Twelve) -> Terms:
-        def turn_at(t: Time, state: Twelve) -> Vector:
+        def omega_at(t: Time, state: Twelve) -> Vector:
             return frame_rate(state[:6], self.derivative(t, state)[3:6])
 
-        turn, turn_rate = jax.jvp(turn_at, (t, state), (jnp.ones(()), self.derivative(t, state)))
-        spin, spin_up = jnp.cross(jnp.eye(3), turn), jnp.cross(jnp.eye(3), turn_rate)
+        omega, omega_rate = jax.jvp(omega_at, (t, state), (jnp.ones(()), self.derivative(t, state)))
+        spin, spin_up = jnp.cross(jnp.eye(3), omega), jnp.cross(jnp.eye(3), omega_rate)
         g, n = central_terms(state[:6], state[6:9], self.leader.gravity.mu)
         _, control, disturbance = self._inputs(t, state, self.natural(t, state))
         per_mass = 2 * spin, g * jnp.eye(3) + spin_up + spin @ spin, n, control, disturbance

@@ -19,7 +19,7 @@ from jaxorb.propagation.dynamics import Dynamics
 
 
 class Linearised(LinearModel):
-    """The Jacobian of the chief's flight, in its rotating frame. Its only error is quadratic in the separation.
+    """The state transition matrix of the chief's flight, in RTN. Its only error is quadratic in the separation.
 
     It takes any orbit and any forces, but gives both satellites the same spacecraft, so it has no differential drag.
     It is NaN from the time at which the chief's flight ends. It has derivatives in the deputy's state, but not in the

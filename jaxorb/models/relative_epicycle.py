@@ -1,4 +1,4 @@
-"""Relative motion as the difference of two epicycle orbits."""
+"""Relative motion as the difference of two epicycle orbits (Halsall and Palmer, 2007)."""
 
 from typing import ClassVar
 

@@ -1,4 +1,4 @@
-"""Schweighart and Sedwick's (2002) equations: Hill's, with J2 averaged over a circular orbit."""
+"""Schweighart and Sedwick's equations (J. Guid. Control Dyn. 25, 2002): Hill's, with J2 averaged over a circle."""
 
 from typing import ClassVar, NamedTuple
 
@@ -89,7 +89,7 @@ class PublishedSchweighartSedwick(_AveragedJ2):
     """The equations as published, with the arguments of `SchweighartSedwick`, which is the better model.
 
     The cross-track motion takes the chief to start at its ascending node, wherever it really is. That motion is not
-    linear in the initial state, so there is no transition matrix, and it is singular on the equator.
+    linear in the initial state, so there is no STM, and it is singular on the equator.
     """
 
     validity: ClassVar[Validity] = Validity(poor=NEAR_CIRCULAR.poor, needs_node=True)

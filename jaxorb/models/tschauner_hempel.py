@@ -1,6 +1,6 @@
-"""The Tschauner-Hempel equations, solved as by Yamanaka and Ankersen (2002).
+"""The Tschauner-Hempel equations (1965), solved as by Yamanaka and Ankersen (J. Guid. Control Dyn. 25, 2002).
 
-Their solution is turned here so that angles count from the chief's first position and not from perigee. It then
+Their solution is rotated here so that angles count from the chief's first position and not from perigee. It then
 depends on the eccentricity only through e cos f and e sin f, and has true derivatives at e = 0.
 """
 

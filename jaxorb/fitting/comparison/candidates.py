@@ -39,6 +39,6 @@ def chosen(choice: Choice) -> dict[str, Builder]:
         return dict(choice)
     names = [choice] if isinstance(choice, str) else choice or list(CANDIDATES)
     wanted = {"".join(filter(str.isalnum, str(name).lower())): name for name in names}
-    for unknown in sorted(wanted.keys() - map(str.lower, CANDIDATES))[:1]:
-        raise InputError(f"{wanted[unknown]!r} is not a model to compare. Choose from {', '.join(CANDIDATES)}.")
+    if unknown := sorted(wanted.keys() - map(str.lower, CANDIDATES)):
+        raise InputError(f"{wanted[unknown[0]]!r} is not a model to compare. Choose from {', '.join(CANDIDATES)}.")
     return {name: build for name, build in CANDIDATES.items() if name.lower() in wanted}

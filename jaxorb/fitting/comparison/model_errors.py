@@ -71,7 +71,7 @@ def measure(
     chiefs, starts, observed = truth.chief[:, 0], true[:, 0], true[:, :fit_samples]
 
     if isinstance(kind, LinearModel):
-        # As a table of matrices, all linear models share one compiled fit.
+        # As a table of state transition matrices, all linear models share one compiled fit.
         matrices, cost = _timed(_transitions, build, dynamics, chiefs, truth.times)
         best = _fit_tables(matrices[:, :fit_samples], starts, truth.times[:, :fit_samples], observed)
         flights = [np.einsum("ctij,cj->cti", matrices, initial) for initial in (starts, np.asarray(best.initial))]
