@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 from jaxorb.constants import DAY
@@ -129,7 +129,7 @@ def counted_clock(columns: list[TimeColumn], noted: str | None, given: Epoch | s
         if len(zeros) != 1:
             raise InputError('the times count from one epoch. State it once: the option `epoch`, or "# epoch = ...".')
         start = zeros.pop()
-        return lambda cells: sum((column.seconds(cells) for column in columns), start)
+        return lambda cells: reduce(Epoch.__add__, (column.seconds(cells) for column in columns), start)
 
     return Clock(columns, reader)
 
