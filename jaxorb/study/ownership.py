@@ -67,7 +67,7 @@ def make_room(folder: Path, scratch: Path, fresh: Sequence[Path], inputs: Iterab
         warnings.warn(message, stacklevel=2)
 
 
-def refuse_to_replace(targets: Iterable[Path], inputs: Sequence[Path]) -> None:
+def refuse_to_replace(targets: Iterable[Path], inputs: Collection[Path]) -> None:
     for path in targets:
         if path.is_dir():
             raise InputError(f"Cannot write {path}: it is a folder. Move it, or choose another --out.")

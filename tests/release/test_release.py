@@ -11,7 +11,10 @@ import pytest
 from release import studies
 
 import jaxorb as jo
+from jaxorb.uncertainty.statistics.events import Event
+from jaxorb.uncertainty.statistics.experiment import Experiment
 from jaxorb.uncertainty.storage.fingerprint import fingerprint
+from jaxorb.uncertainty.storage.recognition import open_checkpoint
 
 HERE = Path(__file__).parent
 EXAMPLES = json.loads((HERE / "examples" / "resolved.json").read_text(encoding="utf-8"))
@@ -39,9 +42,19 @@ def assert_continued(stored, folder, starts, greatest, metric):
     assert greatest == max(np.load(path)[metric].max() for path in rows)
 
 
-@pytest.mark.parametrize(
-    "name", ["free", *(pytest.param(n, marks=pytest.mark.slow) for n in ("maintained", "six_dof"))]
-)
+@pytest.mark.parametrize("name", ["free", "six_dof"])
+def test_a_study_finds_its_checkpoint_by_name(tmp_path, monkeypatch, name):
+    def open_only(mission, errors, samples, *, seed, chunk_size, sampler="random", events=None, **_):
+        experiment = Experiment.of(mission, errors, samples, seed, sampler, None, chunk_size)
+        return open_checkpoint(tmp_path, experiment, [Event.parse(text) for text in (events or {}).values()])
+
+    unpacked(name, tmp_path)
+    monkeypatch.setattr(jo, "monte_carlo", open_only)
+    assert studies.fly(name).found.done == studies.STORED
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["free", "maintained", "six_dof"])
 def test_a_checkpoint_resumes_in_its_own_folder(tmp_path, name):
     stored, starts = unpacked(name, tmp_path), []
     with warnings.catch_warnings():

@@ -167,3 +167,12 @@ def test_a_moved_run_resumes_from_its_summary_and_a_changed_input_starts_anew(tm
     tle.write_text("\n".join([name, first, second[:49] + second[50] + second[49] + second[51:]]))
     with pytest.warns(UserWarning, match="different scenario"):
         assert start(scenario, moved) == 0
+
+
+@pytest.mark.slow
+def test_a_run_that_would_replace_its_input_is_refused_before_it_flies(tmp_path):
+    tables, tasks = jo.load_scenario(RELEASE / "monte_carlo.toml").resolved(), []
+    tables["chief"]["file"] = str(shutil.copy(TLE, tmp_path / "TERRASAR-X.oem"))
+    with pytest.raises(jo.InputError, match="which is an input"):
+        jo.run_scenario(tables, tmp_path, progress=lambda task, *_: tasks.append(task))
+    assert tasks == ["Setting up"]

@@ -12,7 +12,8 @@ from jaxorb.design.formation import Formation
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.flight import Flight
 from jaxorb.study import plots
-from jaxorb.study.output import check_writable, plain, staged, write_summary
+from jaxorb.study.output import check_writable, file_stems, plain, staged, write_summary
+from jaxorb.study.ownership import refuse_to_replace
 from jaxorb.study.report.page import Chapter, Table, render_page
 from jaxorb.study.run.monte_carlo.step import check_machines
 from jaxorb.study.run.operator_files import ephemeris_files
@@ -68,7 +69,10 @@ def run_scenario(
     # A cluster's GPUs are not this machine's.
     with using(find_devices(device if cluster is None else None)[0]):
         progress("Setting up", 0, None)
-        run = _run_steps(set_up(checked), options)
+        setup = set_up(checked)
+        if out is not None:  # before the work is done, not after
+            refuse_to_replace([Path(out, f"{stem}.oem") for stem in file_stems(setup.names)], checked.files.values())
+        run = _run_steps(setup, options)
         verdict = judge(run)
         study = _collected(run, verdict)
         if out is not None:
