@@ -30,7 +30,7 @@ def fit(
     stated: FileOptions | None = None,
     model: ModelOptions | None = None,
 ) -> None:
-    """Fit an orbit to the positions in a file. Given two, also report their relative motion.
+    """Orbit determination from the positions in a file. Given two, also report their relative motion.
 
     Parameters
     ----------
@@ -51,19 +51,23 @@ def fit(
     drag
         Whether to fit the drag coefficient. With auto, it is fitted if the arc shows it.
     solar_pressure
-        The same for the reflectivity.
+        The same for the reflectivity, which scales solar radiation pressure (SRP).
     keep_outliers
         Fit every sample, however far off.
     max_steps
         The most flights of the arc before the fit gives up.
     """
+    from jaxorb.io.samples import positions_suffice
     from jaxorb.study.output import check_writable
 
     files = [file] * max(len(object), 1) if deputy is None else [file, deputy]
     if len(files) > 2 or len(object) not in (0, len(files)):
         raise InputError("Give --object once for each satellite, of which there may be one or two.")
     stated, model = stated or FileOptions(), model or ModelOptions()
-    orbits = [model.equip(stated.read(path, name)) for path, name in zip(files, object or (None, None), strict=False)]
+    with positions_suffice():
+        orbits = [
+            model.equip(stated.read(path, name)) for path, name in zip(files, object or (None, None), strict=False)
+        ]
     check_writable(out)
     console.use_compilation_cache()
     from jaxorb.study.fit.study import fit_files

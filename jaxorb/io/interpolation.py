@@ -63,15 +63,18 @@ def _row_velocities(rows: Rows, chosen: Int[np.ndarray, " time"]) -> Estimate:
     times, at = rows.times, rows.times[chosen]
     reach = _WIDE * np.sqrt(np.linalg.norm(rows.states[chosen, :3], axis=1) ** 3 / EARTH_MU)
     wide = np.searchsorted(times, at - reach, side="right") - 1, np.searchsorted(times, at + reach)
-    found = Estimate(rows.states[chosen], np.full((len(chosen), 2), np.inf))
-    for candidates, enough in ((wide, 0.0), ((chosen - 1, chosen + 1), ACCURACY[1] / 100)):
-        others = np.clip(np.column_stack(candidates), 0, len(times) - 1)
-        place, side = np.nonzero((others != chosen[:, None]) & (found.errors[:, 1:] > enough))
-        tried = _estimate(rows, np.sort(np.column_stack([chosen[place], others[place, side]])), at[place])
-        for one in (0, 1):
-            better = (side == one) & (tried.errors[:, 1] < found.errors[place, 1])
-            found.states[place[better]], found.errors[place[better]] = tried.states[better], tried.errors[better]
-    return found
+    others = np.clip(np.column_stack([*wide, chosen - 1, chosen + 1]), 0, len(times) - 1)
+    states, errors = np.repeat(rows.states[chosen, None], 4, axis=1), np.full((*others.shape, 2), np.inf)
+    for first, enough in ((0, 0.0), (2, ACCURACY[1] / 100)):
+        wanted = (others != chosen[:, None]) & (errors[..., 1].min(axis=1, keepdims=True) > enough)
+        place, side = np.nonzero(wanted[:, first : first + 2])
+        ends = np.sort(np.column_stack([chosen[place], others[place, first + side]]))
+        states[place, first + side], errors[place, first + side] = _estimate(rows, ends, at[place])
+    best = np.arange(len(chosen)), errors[..., 1].argmin(axis=1)
+    # An impulse just beside the row hides from each interval alone, but makes them disagree.
+    apart = np.linalg.norm(states[..., 3:] - states[best][:, None, 3:], axis=-1)
+    contradiction = np.where(apart > errors[..., 1], apart, 0.0).max(axis=1, initial=0.0)
+    return Estimate(states[best], np.maximum(errors[best], np.outer(contradiction, [0, 1])))
 
 
 def _estimate(rows: Rows, ends: Ends, at: Times) -> Estimate:

@@ -1,7 +1,8 @@
 """Rows of a file on their way to GCRF, with the checks that every format needs."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -17,11 +18,11 @@ from jaxorb.io.interpolation import States, Times, differentiate, interpolate
 from jaxorb.io.intervals import ACCURACY
 from jaxorb.text import LineError, quoted
 
-DERIVED_VELOCITIES = "The file has no velocities"
 ROUNDING = 1e-3  # seconds by which the times in a file's metadata may differ from the rows'
 
 _LOWEST, _HIGHEST = 6.3e6, 3e9  # metres from the centre: under the poles, and twice as far as the Earth can hold on
 _FASTEST = 1e5
+_DERIVED = "The file has no velocities"
 _FEWEST_POSITIONS = 5
 _WIDEST_TURN = 0.8  # radians between positions, past which their differences say little about the velocity
 
@@ -87,7 +88,7 @@ class Samples:
         if (doubtful := errors[:, 1] > ACCURACY[1]).any():
             worst = errors[:, 1].argmax()
             warnings.warn(
-                f"{DERIVED_VELOCITIES}, and {doubtful.sum()} of the {len(rows)} worked out from its positions may be "
+                f"{_DERIVED}, and {doubtful.sum()} of the {len(rows)} worked out from its positions may be "
                 f"over {ACCURACY[1]} m/s off: the worst, on line {self.lines[worst]}, by {errors[worst, 1]:.2g} m/s. "
                 "The rows there are too far apart or too noisy, or a manoeuvre lies between them.",
                 AccuracyWarning,
@@ -120,6 +121,14 @@ class Samples:
                 f"the velocities do not fit the positions: they cover {np.linalg.norm(stated[first]):.6g} m to the "
                 f"next sample, which lies {distances[first]:.6g} m away. Check their unit and frame, and the times.",
             )
+
+
+@contextmanager
+def positions_suffice() -> Iterator[None]:
+    """Read files without warnings of derived velocities, for a use that needs none."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _DERIVED, AccuracyWarning)
+        yield
 
 
 def assemble(name: str, segments: Sequence[Samples], **details: Any) -> Ephemeris:

@@ -7,12 +7,12 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxorb import limits
-from jaxorb.constants import DAY, EARTH_MU, EARTH_RADIUS
+from jaxorb.constants import DAY, EARTH_J2, EARTH_MU, EARTH_RADIUS
 from jaxorb.environment.epoch import Epoch
 from jaxorb.errors import InputError
 from jaxorb.io.ephemeris import Ephemeris
 from jaxorb.io.interpolation import States, Times
-from jaxorb.models.kepler import Kepler
+from jaxorb.io.reference_arc import coast
 
 _FEWEST_SAMPLES = 4
 _SLACK = 1e-3  # seconds
@@ -27,18 +27,29 @@ class Arc(NamedTuple):
     states: States
     fitted: Bool[np.ndarray, " time"]
 
+    @property
+    def first_dense(self) -> int:
+        """The first sample that others follow closely. The velocity of a lone fix before it may be far off."""
+        steps = np.diff(self.times[self.fitted])
+        return int(np.argmax(np.maximum(steps[:-1], steps[1:]) <= 4 * np.median(steps)))
+
     def first_guess(self) -> Float[np.ndarray, "6"]:
-        """The most typical of the early samples, taken back to the epoch: the very first may be an outlier."""
-        early = self.states[self.fitted & (self.times <= self.times[0] + 20 * turn_time(self.states, 0.1))][:41]
+        """The most typical of the early dense samples, taken back to the epoch: the very first may be an outlier."""
+        first = self.first_dense
+        early = self.states[self.fitted & (self.times <= self.times[first] + 20 * turn_time(self.states, 0.1))]
+        early = early[first : first + 41]
         position, velocity = early[:, :3], early[:, 3:]
         momentum = np.cross(position, velocity)
         eccentricity = np.cross(velocity, momentum) / EARTH_MU - position / np.linalg.norm(position, axis=1)[:, None]
         shape = np.hstack([momentum / max(np.median(np.linalg.norm(momentum, axis=1)), 1.0), eccentricity])
         oddness = np.linalg.norm(shape - np.median(shape, axis=0), axis=1)
-        if oddness[0] <= 3 * np.median(oddness):
-            return early[0]
-        best = oddness.argmin()
-        return np.asarray(Kepler()(early[best], -self.times[best : best + 1]))[0]
+        best = first + (0 if oddness[0] <= 3 * np.median(oddness) else oddness.argmin())
+        # With J2 and without: the first sample shows which is nearer the truth.
+        states, hops = self.states[[best, best]], int(self.times[best] / turn_time(self.states, np.pi)) + 1
+        for _ in range(hops):
+            states = coast(states, np.full(2, -self.times[best] / hops), [EARTH_J2, 0.0])
+        distances = np.linalg.norm(states[:, :3] - self.states[0, :3], axis=1)
+        return states[np.nanargmin(distances)] if np.isfinite(distances).any() else self.states[0]
 
 
 def select_arc(orbit: Ephemeris, start: Epoch | None, duration: float, predict: float) -> Arc:
@@ -54,7 +65,7 @@ def select_arc(orbit: Ephemeris, start: Epoch | None, duration: float, predict: 
         offset = 0.0
 
     first = int(np.searchsorted(orbit.times, offset - _SLACK))
-    if first == len(orbit.times) or offset < orbit.times[0] - _SLACK:
+    if first == len(orbit.times) or offset < orbit.spans[0].start - _SLACK:
         raise InputError(f"{orbit.name} has no samples from {orbit.epoch + offset} on. It covers {orbit.coverage}.")
     if first + 1 in orbit.segments and orbit.times[first + 1] == orbit.times[first]:
         first += 1
@@ -62,13 +73,16 @@ def select_arc(orbit: Ephemeris, start: Epoch | None, duration: float, predict: 
     times, states = orbit.times[first:last] - orbit.times[first], orbit.states[first:last]
     wanted, fitted = times <= duration + predict + _SLACK, times <= duration + _SLACK
     if fitted.sum() < _FEWEST_SAMPLES:
+        later = "" if fitted.all() else f" The next is at {orbit.epoch + orbit.times[first + fitted.sum()]}."
         raise InputError(
             f"A fit needs {_FEWEST_SAMPLES} samples or more, and {orbit.name} has {fitted.sum()} in the arc. It covers "
-            f"{orbit.coverage}."
+            f"{orbit.coverage}.{later}"
         )
-    if times[-1] + np.diff(times).max() < duration:
+    end = times[fitted][-1]
+    if end + 2 * np.median(np.diff(times[fitted])) < duration and (fitted.all() or end < 0.9 * duration):
         reason = "the file ends" if last is None else "a new segment starts, perhaps after a manoeuvre"
-        warnings.warn(f"Only {times[-1] / 3600:.3g} h of {orbit.name} are fitted: then {reason}.", stacklevel=3)
+        reason = reason if fitted.all() else "the file has a gap"
+        warnings.warn(f"Only {end / 3600:.3g} h of {orbit.name} are fitted: then {reason}.", stacklevel=3)
     return Arc(orbit.epoch + orbit.times[first], times[wanted], states[wanted], fitted[wanted])
 
 

@@ -1,4 +1,4 @@
-"""Differential correction: fly the orbit with its Jacobian, solve the linear problem with `fit`, and repeat.
+"""Differential correction: fly the orbit with its partial derivatives, solve the linear problem with `fit`, and repeat.
 
 Outliers and unobservable coefficients are settled on the linear problem, where a solution costs no flight. And since
 the flights are not inside `jit`, the adaptive solver is compiled only for an orbit that needs it.
@@ -54,6 +54,7 @@ class Solution(NamedTuple):
     used: Mask
     free: Bool[np.ndarray, "8"]
     covariance: Float[np.ndarray, "8 8"]
+    jacobian: Float[np.ndarray, "time 6 8"]
 
     def misses(self, task: Task) -> Misses:
         return task.positions - self.states[:, :3]
@@ -63,7 +64,7 @@ def correct(task: Task, guess: Parameters, max_steps: int) -> tuple[Solution | N
     """The last solution, or None if not even the guess can be flown, and whether it is a minimum."""
     point, best, anchor, ceiling = guess, None, guess, np.inf
     for step in range(max_steps):
-        flown = _Linearisation.at(task, point)
+        flown = _ReferenceOrbit.at(task, point)
         used = task.fitted if best is None else best.used
         if flown is None or not root_mean_square((task.positions - flown.states[:, :3])[used]) <= ceiling:
             if best is None:
@@ -86,20 +87,20 @@ def root_mean_square(misses: Misses) -> float:
     return float(np.sqrt(np.mean(np.sum(misses**2, axis=1))))
 
 
-class _Linear(eqx.Module):
+class _LinearModel(eqx.Module):
     jacobian: Float[Array, "time 3 8"]
 
     def __call__(self, change: Float[Array, "8"], times: Float[Array, " time"]) -> Float[Array, "time 3"]:
         return self.jacobian @ change
 
 
-class _Linearisation(NamedTuple):
+class _ReferenceOrbit(NamedTuple):
     parameters: Parameters
     states: Float[np.ndarray, "time 6"]
     jacobian: Float[np.ndarray, "time 6 8"]
 
     @classmethod
-    def at(cls, task: Task, parameters: Parameters) -> "_Linearisation | None":
+    def at(cls, task: Task, parameters: Parameters) -> "_ReferenceOrbit | None":
         def fly(values: Float[Array, "8"]) -> tuple[Array, tuple[Array, Array]]:
             dynamics = task.dynamics_for(values)
             flight = propagate(dynamics, values[:6], task.times)
@@ -113,13 +114,13 @@ class _Linearisation(NamedTuple):
     def solve(self, task: Task, used: Mask, free: Bool[np.ndarray, "8"], held: Parameters) -> Solution:
         forced = np.where(free, 0.0, held - self.parameters)
         misses = np.nan_to_num(task.positions - self.states[:, :3] - self.jacobian[:, :3] @ forced)
-        model = _Linear(jax.device_put(self.jacobian[:, :3] * free))
+        model = _LinearModel(jax.device_put(self.jacobian[:, :3] * free))
         result = jax.device_get(fit(model, np.zeros(8), task.times, misses, weights=1.0 * used[:, None]))
         change = np.where(free, result.initial, forced)
         variance = max(float(result.reduced_chi_squared) * _correlation_length(result.residuals[used]), 1e-18)
         covariance = np.where(np.outer(free, free), result.covariance, 0.0) * variance
         parameters = np.where(free, self.parameters + change, held)
-        return Solution(parameters, self.states + self.jacobian @ change, used, free, covariance)
+        return Solution(parameters, self.states + self.jacobian @ change, used, free, covariance, self.jacobian)
 
 
 @jax.jit
@@ -127,7 +128,7 @@ def _perigee(dynamics: Dynamics, state: Float[Array, "6"]) -> Float[Array, ""]:
     return osculating_orbit(dynamics, state).perigee
 
 
-def _choose_and_solve(task: Task, flown: _Linearisation) -> Solution:
+def _choose_and_solve(task: Task, flown: _ReferenceOrbit) -> Solution:
     held = np.concatenate([flown.parameters[:6], task.nominal])
     free = np.array([True] * 6 + [wish is not False for wish in task.wishes])
     solution = flown.solve(task, task.fitted, free, held)

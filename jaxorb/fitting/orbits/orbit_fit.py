@@ -1,6 +1,7 @@
-"""Fit a state, drag and solar pressure to the positions in an orbit file."""
+"""Orbit determination: fit a state, drag and solar radiation pressure (SRP) to the positions in an orbit file."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,9 +10,10 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxorb.environment.epoch import Epoch
-from jaxorb.errors import ComputationError, InputError
+from jaxorb.errors import AccuracyWarning, ComputationError, InputError
 from jaxorb.fitting.orbits.arc import Arc, output_step, select_arc, turn_time
 from jaxorb.fitting.orbits.correction import COEFFICIENTS, Mask, Solution, Task, correct, root_mean_square
+from jaxorb.fitting.orbits.manoeuvres import Manoeuvre, advice, cautions, find_manoeuvre, manoeuvre_text
 from jaxorb.forces.drag import Drag
 from jaxorb.forces.interface import Force, Spacecraft
 from jaxorb.forces.real_earth import real_forces
@@ -19,6 +21,7 @@ from jaxorb.forces.solar_pressure import SolarPressure
 from jaxorb.geometry.rtn import to_rtn
 from jaxorb.io.ephemeris import Ephemeris, regular_times
 from jaxorb.io.read import read_orbit
+from jaxorb.io.samples import positions_suffice
 from jaxorb.propagation.dynamics import Dynamics
 
 _FORCES = {"drag_coefficient": Drag, "reflectivity": SolarPressure}
@@ -100,6 +103,9 @@ def fit_orbit(
 ) -> OrbitFit:
     """Batch least squares on the positions of an orbit. A fit that does not converge raises `ComputationError`.
 
+    A manoeuvre among the samples gives an `AccuracyWarning` with its time. The method is that of Montenbruck and Gill,
+    Satellite Orbits, chapter 8.
+
     Args:
         orbit: An `Ephemeris`, or a file for `read_orbit`. An element set is sampled with SGP4.
         duration: The length of the arc [s].
@@ -112,7 +118,8 @@ def fit_orbit(
         reject_outliers: Whether to drop samples that lie five times as far from the fit as the median one.
         max_steps: The most flights of the whole arc.
     """
-    orbit = orbit if isinstance(orbit, Ephemeris) else read_orbit(orbit)
+    with positions_suffice():
+        orbit = orbit if isinstance(orbit, Ephemeris) else read_orbit(orbit)
     arc = select_arc(orbit, None if start is None else Epoch(start), float(duration), float(predict))
     forces = real_forces() if forces is None else forces
     craft = Spacecraft(**orbit.spacecraft) if spacecraft is None else spacecraft
@@ -125,12 +132,16 @@ def fit_orbit(
     times, positions, fitted = (_padded(x, length) for x in (np.r_[arc.times, grid], arc.states[:, :3], arc.fitted))
     task = Task(dynamics, times, positions, fitted, wishes, reject_outliers)
     solution, converged = correct(task, _start(task, arc), max_steps)
-    return _result(orbit, arc, len(grid), task, _accepted(orbit.name, task, solution, converged))
+    manoeuvre = None if orbit.theory else find_manoeuvre(arc, solution)
+    solution = _accepted(orbit.name, arc, task, solution, converged, manoeuvre)
+    for caution in () if orbit.theory else cautions(orbit.name, arc, solution, manoeuvre):
+        warnings.warn(caution, AccuracyWarning, stacklevel=2)
+    return _result(orbit, arc, len(grid), task, solution)
 
 
 def _wishes(estimate: Mapping[str, bool | None], forces: Sequence[Force], craft: Spacecraft) -> tuple[bool | None, ...]:
-    for name in set(estimate) - set(COEFFICIENTS):
-        raise InputError(f"estimate has the keys {' and '.join(COEFFICIENTS)}, not {name!r}.")
+    if unknown := set(estimate) - set(COEFFICIENTS):
+        raise InputError(f"estimate has the keys {' and '.join(COEFFICIENTS)}, not {unknown.pop()!r}.")
     if any(np.ndim(value) for value in vars(craft).values()):
         raise InputError("An orbit is fitted for one spacecraft, not for a batch.")
     wishes = []
@@ -150,7 +161,8 @@ def _padded(values: np.ndarray, length: int) -> np.ndarray:
 def _start(task: Task, arc: Arc) -> Float[np.ndarray, "8"]:
     """A short arc is nearly linear in a poor guess, and its solution starts a longer one."""
     guess = np.concatenate([arc.first_guess(), task.nominal])
-    reach = max(turn_time(arc.states, np.pi), arc.times[:16][-1])
+    dense = arc.times[arc.first_dense :]
+    reach = max(dense[0] + turn_time(arc.states, np.pi), dense[:16][-1])
     while reach < arc.times[arc.fitted][-1] / 2:
         early = task.times <= reach
         short = task._replace(times=task.times * early, fitted=task.fitted & early, wishes=(False, False))
@@ -160,7 +172,9 @@ def _start(task: Task, arc: Arc) -> Float[np.ndarray, "8"]:
     return guess
 
 
-def _accepted(name: str, task: Task, solution: Solution | None, converged: bool) -> Solution:
+def _accepted(
+    name: str, arc: Arc, task: Task, solution: Solution | None, converged: bool, manoeuvre: Manoeuvre | None
+) -> Solution:
     if solution is None:
         reason = "an orbit from its first samples falls into the atmosphere"
     else:
@@ -171,10 +185,10 @@ def _accepted(name: str, task: Task, solution: Solution | None, converged: bool)
             reason = f"it was still moving when its steps ran out, at {rms:.3g} m RMS"
         else:
             return solution
-    raise ComputationError(
-        f"The fit of {name} did not converge: {reason}. Check the file's frame, time system and units, and that the "
-        "arc holds no manoeuvre."
-    )
+    cause = "Check the file's frame, time system and units, and that the arc holds no manoeuvre."
+    if manoeuvre is not None and manoeuvre.before < arc.times[arc.fitted][-1]:
+        cause = f"The samples show {manoeuvre_text(arc, manoeuvre)}. {advice(manoeuvre)}"
+    raise ComputationError(f"The fit of {name} did not converge: {reason}. {cause}")
 
 
 def _result(orbit: Ephemeris, arc: Arc, outputs: int, task: Task, solution: Solution) -> OrbitFit:
