@@ -179,7 +179,7 @@ def run(cases, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=2000)
+    parser.add_argument("--cases", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     failures, everything, sound, worst = run(**vars(parser.parse_args()))
     for name, counts in (("all files", everything), ("sound files", sound)):

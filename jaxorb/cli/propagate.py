@@ -16,6 +16,7 @@ def propagate(
     object: str | None = None,
     start: str | None = None,
     out_frame: str = "GCRF",
+    oem_version: str = "2.0",
     sgp4: bool = False,
     stated: FileOptions | None = None,
     model: ModelOptions | None = None,
@@ -37,7 +38,9 @@ def propagate(
     start
         The instant to start from, like 2026-05-30T00:00:00Z. By default the file's first.
     out_frame
-        The frame to write in.
+        The frame to write in: GCRF, EME2000, ITRF, TEME, TOD or MOD.
+    oem_version
+        The version of the OEM: 1.0, 2.0 or 3.0.
     sgp4
         Follow a TLE or OMM with SGP4 itself, and not with the forces.
     """
@@ -46,7 +49,7 @@ def propagate(
     model = model or ModelOptions()
     orbit = model.equip((stated or FileOptions()).read(file, object))
     seconds, inputs = quantity("step", step, "duration", "s"), [file, *model.files()]
-    request = EphemerisRequest(orbit, 3600 * hours, seconds, start, out_frame, out, inputs)
+    request = EphemerisRequest(orbit, 3600 * hours, seconds, start, out_frame, out, inputs, oem_version)
     if not sgp4:
         console.use_compilation_cache()
     with console.progress_bars() as progress:

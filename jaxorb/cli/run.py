@@ -11,6 +11,8 @@ def run(
     /,
     *,
     out: Path = Path("results"),
+    out_frame: str | None = None,
+    oem_version: str | None = None,
     device: Literal["cpu", "gpu"] | None = None,
     workers: int | None = None,
     cluster: str | None = None,
@@ -25,6 +27,10 @@ def run(
         A TOML file. `jaxorb init` writes one.
     out
         The folder for summary.json, report.html and the ephemerides.
+    out_frame
+        The frame of the OEM files. By default the scenario's, or GCRF.
+    oem_version
+        Their version: 1.0, 2.0 or 3.0. By default the scenario's, or 2.0.
     device
         Where to compute. By default JAX chooses.
     workers
@@ -35,6 +41,7 @@ def run(
     from jaxorb.study.scenario.schema import load_scenario
 
     checked = load_scenario(scenario)  # before JAX is imported, so that a typing error is reported at once
+    checked = checked.with_keys(out_frame=out_frame, oem_version=oem_version)
     console.use_compilation_cache()
     from jaxorb.study.run.study import run_scenario
 

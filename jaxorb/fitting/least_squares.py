@@ -101,8 +101,9 @@ def _check_values(guess: Parameters, times: Times, observed: Samples, weights: A
     if used.sum() < len(guess):
         raise InputError(f"{used.sum()} observed values cannot fix {len(guess)} parameters. Give more samples.")
     if not is_traced((observed, weights)):
-        for row in np.flatnonzero((used & ~np.isfinite(observed)).any(axis=1))[:1]:
-            raise InputError(f"Row {row} of observed is not finite. Remove it, or give it a weight of zero.")
+        bad = np.flatnonzero((used & ~np.isfinite(observed)).any(axis=1))
+        if bad.size:
+            raise InputError(f"Row {bad[0]} of observed is not finite. Remove it, or give it a weight of zero.")
 
 
 class _Residual(eqx.Module):
@@ -138,7 +139,7 @@ def _fit(
     covariance = best.covariance()
     if weights is None:
         covariance = jnp.where(jnp.isinf(covariance), covariance, covariance * jax.lax.stop_gradient(variance))
-    converged = (solution.result == optx.RESULTS.successful) & (freedom >= 0) & (best.strengths[0] > 0)
+    converged = (solution.result == optx.RESULTS.successful) & (freedom >= 0) & (best.singular_values[0] > 0)
     return Fit(solution.value, difference, covariance, converged, variance, solution.stats["num_steps"])
 
 

@@ -23,12 +23,12 @@ _RANK_FLOOR = 1e-12
 _GRAM_FLOOR = 1e-14
 
 
-class Linearisation(NamedTuple):
+class _Decomposition(NamedTuple):
     """The problem at one point, reduced to the singular value decomposition of its scaled Jacobian."""
 
     misfit: Float[Array, ""]
     explained: Parameters
-    strengths: Parameters
+    singular_values: Parameters
     directions: Square
     scale: Parameters
 
@@ -38,23 +38,23 @@ class Linearisation(NamedTuple):
         return jnp.linalg.norm(self.explained)
 
     def step(self, damping: Float[Array, ""]) -> Parameters:
-        shrink = self.strengths / jnp.where(self.strengths > 0, self.strengths**2 + damping, 1.0)
+        shrink = self.singular_values / jnp.where(self.singular_values > 0, self.singular_values**2 + damping, 1.0)
         return -self.scale * (self.directions @ (shrink * self.explained))
 
     def probes(self) -> tuple[Square, Square]:
-        """Columns along which the Jacobian's images are orthogonal, and the inverse of that matrix."""
+        """Directions along which the Jacobian's images are orthogonal, and the inverse of that matrix."""
         return self.scale[:, None] * self.directions, self.directions.T / self.scale
 
     def covariance(self) -> Square:
         """The inverse of JᵀJ. A parameter that the data leave free has an infinite variance."""
-        seen = self.strengths > 0
-        root = self.scale[:, None] * self.directions * jnp.where(seen, 1 / self.strengths, 0.0)
+        seen = self.singular_values > 0
+        root = self.scale[:, None] * self.directions * jnp.where(seen, 1 / self.singular_values, 0.0)
         free = jnp.sum(jnp.where(seen, 0.0, self.directions**2), axis=1) > 1e-12
         return root @ root.T + jnp.diag(jnp.where(free, jnp.inf, 0.0))
 
 
-class Progress(NamedTuple):
-    best: Linearisation
+class _SolverState(NamedTuple):
+    best: _Decomposition
     aux: Any
     point: Parameters  # the next to try
     uphill: Bool[Array, ""]  # whether that point was reached from one worse than the best
@@ -64,7 +64,7 @@ class Progress(NamedTuple):
 
 
 class LevenbergMarquardt(optx.AbstractLeastSquaresSolver):
-    """Gauss-Newton steps, damped only after two in a row have failed.
+    """Gauss-Newton steps, damped only after two in a row have failed (Marquardt 1963; scaling as in Moré 1978).
 
     Its options are "size", the length of the weighted data, and "scale", the parameters' typical sizes or None.
     """
@@ -73,12 +73,14 @@ class LevenbergMarquardt(optx.AbstractLeastSquaresSolver):
     atol: float = _NEGLIGIBLE[1]
     norm: Callable = optx.two_norm
 
-    def init(self, fn: Any, y: Any, args: Any, options: Any, f_struct: Any, aux_struct: Any, tags: Any) -> Progress:
+    def init(self, fn: Any, y: Any, args: Any, options: Any, f_struct: Any, aux_struct: Any, tags: Any) -> _SolverState:
         zeros, no = jnp.zeros_like(y), jnp.array(False)
-        nowhere = Linearisation(jnp.full((), jnp.inf, y.dtype), zeros, zeros, jnp.eye(len(y)), jnp.ones_like(y))
-        return Progress(nowhere, jax.tree.map(jnp.zeros_like, aux_struct), y, no, jnp.zeros(()), no, no)
+        nowhere = _Decomposition(jnp.full((), jnp.inf, y.dtype), zeros, zeros, jnp.eye(len(y)), jnp.ones_like(y))
+        return _SolverState(nowhere, jax.tree.map(jnp.zeros_like, aux_struct), y, no, jnp.zeros(()), no, no)
 
-    def step(self, fn: Any, y: Any, args: Any, options: Any, state: Progress, tags: Any) -> tuple[Any, Progress, Any]:
+    def step(
+        self, fn: Any, y: Any, args: Any, options: Any, state: _SolverState, tags: Any
+    ) -> tuple[Any, _SolverState, Any]:
         best, point = state.best, state.point
 
         def along(direction: Parameters) -> tuple[Array, Array, Any]:
@@ -90,8 +92,8 @@ class LevenbergMarquardt(optx.AbstractLeastSquaresSolver):
             return jnp.where(jnp.isinf(own), 1.0, own) if options["scale"] is None else options["scale"]
 
         probes, from_probes = best.probes()
-        residual, columns, aux = jax.vmap(along, out_axes=(None, 0, None))(probes.T)
-        trial = _linearise(residual.ravel(), columns.reshape(len(y), -1), from_probes, rescale)
+        residual, partials, aux = jax.vmap(along, out_axes=(None, 0, None))(probes.T)
+        trial = _linearise(residual.ravel(), partials.reshape(len(y), -1), from_probes, rescale)
 
         # Near the minimum, noise hides the fall in the misfit long before it hides the fall in the gain.
         closer = (trial.gain < best.gain / 2) & (trial.misfit < best.misfit * (1 + _NOISE[0]))
@@ -100,20 +102,20 @@ class LevenbergMarquardt(optx.AbstractLeastSquaresSolver):
 
         # An orbit's misfit lies in a curved valley. A full step often climbs its side, and the next lands far lower.
         uphill = ~accept & ~state.uphill & (state.damping == 0) & jnp.isfinite(trial.misfit)
-        weakest = jnp.min(jnp.where(best.strengths > 0, best.strengths, jnp.inf)) ** 2
-        damping = jnp.where(accept | uphill, state.damping / 5, jnp.maximum(8 * state.damping, weakest))
+        smallest = jnp.min(jnp.where(best.singular_values > 0, best.singular_values, jnp.inf)) ** 2
+        damping = jnp.where(accept | uphill, state.damping / 5, jnp.maximum(8 * state.damping, smallest))
         y, best = _choose(accept, (point, trial), (y, best))
         point = jnp.where(uphill, point + trial.step(damping), y + best.step(damping))
         aux = _choose(accept | ~state.started, aux, state.aux)
-        return y, Progress(best, aux, point, uphill, damping, stalled, jnp.array(True)), aux
+        return y, _SolverState(best, aux, point, uphill, damping, stalled, jnp.array(True)), aux
 
-    def terminate(self, fn: Any, y: Any, args: Any, options: Any, state: Progress, tags: Any) -> tuple[Array, Any]:
+    def terminate(self, fn: Any, y: Any, args: Any, options: Any, state: _SolverState, tags: Any) -> tuple[Array, Any]:
         done = state.stalled | (state.best.gain <= self.rtol * state.best.misfit + self.atol * options["size"])
         failed = state.started & ~jnp.isfinite(state.best.misfit)
         return state.started & done, optx.RESULTS.where(failed, optx.RESULTS.nonfinite, optx.RESULTS.successful)
 
     def postprocess(
-        self, fn: Any, y: Any, aux: Any, args: Any, options: Any, state: Progress, tags: Any, result: Any
+        self, fn: Any, y: Any, aux: Any, args: Any, options: Any, state: _SolverState, tags: Any, result: Any
     ) -> tuple[Any, Any, dict[str, Any]]:
         return y, aux, {}
 
@@ -124,15 +126,15 @@ def _choose(condition: Bool[Array, ""], new: Any, old: Any) -> Any:
 
 def _linearise(
     residual: Float[Array, " row"],
-    columns: Float[Array, "probe row"],
+    partials: Float[Array, "probe row"],
     from_probes: Square,
     rescale: Callable[[Parameters], Parameters],
-) -> Linearisation:
-    """`columns` are the derivatives along the probes, so the Jacobian is their transpose times `from_probes`.
+) -> _Decomposition:
+    """`partials` are the derivatives along the probes, so the Jacobian is their transpose times `from_probes`.
 
     Their normal equations are many times cheaper than a QR factorisation, and as exact once they are near orthogonal.
     """
-    gram, pull, misfit = _gram(columns), columns @ residual, jnp.linalg.norm(residual)
+    gram, pull, misfit = _gram(partials), partials @ residual, jnp.linalg.norm(residual)
     finite = jnp.isfinite(jnp.trace(gram) + misfit)
     lengths = jnp.sqrt(jnp.where(jnp.diag(gram) > 0, jnp.diag(gram), 1.0))
     squares, axes = jnp.linalg.eigh(jnp.where(finite, gram / jnp.outer(lengths, lengths), 0.0))
@@ -141,18 +143,18 @@ def _linearise(
     projection = jnp.where(roots > 0, (pull / lengths) @ axes / roots, 0.0)
 
     scale = rescale(jnp.linalg.norm(reduced, axis=0))
-    left, strengths, right = jnp.linalg.svd(reduced * scale)
-    seen = strengths > _RANK_FLOOR * strengths[0]
-    explained, strengths = jnp.where(seen, projection @ left, 0.0), jnp.where(seen, strengths, 0.0)
-    return Linearisation(jnp.where(finite, misfit, jnp.inf), explained, strengths, right.T, scale)
+    left, singular_values, right = jnp.linalg.svd(reduced * scale)
+    seen = singular_values > _RANK_FLOOR * singular_values[0]
+    explained, singular_values = jnp.where(seen, projection @ left, 0.0), jnp.where(seen, singular_values, 0.0)
+    return _Decomposition(jnp.where(finite, misfit, jnp.inf), explained, singular_values, right.T, scale)
 
 
 @jax.custom_batching.custom_vmap
-def _gram(columns: Float[Array, "probe row"]) -> Square:
+def _gram(partials: Float[Array, "probe row"]) -> Square:
     """One such small product is twice as fast row by row, where XLA does not share it among threads."""
-    return jax.lax.map(lambda column: columns @ column, columns)
+    return jax.lax.map(lambda row: partials @ row, partials)
 
 
 @_gram.def_vmap
-def _batched_gram(size: int, batched: list[bool], columns: Float[Array, "fit probe row"]) -> tuple[Array, bool]:
-    return columns @ columns.mT, batched[0]
+def _batched_gram(size: int, batched: list[bool], partials: Float[Array, "fit probe row"]) -> tuple[Array, bool]:
+    return partials @ partials.mT, batched[0]

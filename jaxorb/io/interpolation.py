@@ -11,7 +11,7 @@ __all__ = ["SAME_TIME", "States", "Times", "differentiate", "interpolate"]
 
 SAME_TIME = 1e-6  # seconds: files round their epochs
 
-_WIDE = 0.04  # radians of orbit, over which rounded positions give a good velocity
+_WIDE = 0.02  # radians of orbit on either side, over which rounded positions give a good velocity
 _PASSES = 6
 _TAPER = 12.0  # the position's error grows from zero at a row, to its full size a twelfth of the interval away
 # The bound is for a hidden manoeuvre. Where the intervals nearby are about as rough, the cause is the gravity field or
@@ -44,7 +44,8 @@ def differentiate(times: Times, positions: Float[np.ndarray, "time 3"]) -> Estim
     errors, pending = np.zeros((len(times), 2)), np.arange(len(times))
     for _ in range(_PASSES):
         found = _row_velocities(Rows(times, states, stated=False), pending)
-        moved = pending[np.linalg.norm(found.states[:, 3:] - states[pending, 3:], axis=1) > ACCURACY[1]]
+        change, doubt = np.linalg.norm(found.states[:, 3:] - states[pending, 3:], axis=1), found.errors[:, 1]
+        moved = pending[change > np.where(doubt > ACCURACY[1] / 10, np.minimum(doubt / 20, 1.0), 1.0)]
         states[pending, 3:], errors[pending, 1] = found.states[:, 3:], found.errors[:, 1]
         pending = np.unique(np.clip(moved[:, None] + [-1, 0, 1], 0, len(times) - 1))
     return Estimate(states, errors)
@@ -59,19 +60,17 @@ def _rough_velocities(times: Times, positions: Float[np.ndarray, "time 3"]) -> F
 
 
 def _row_velocities(rows: Rows, chosen: Int[np.ndarray, " time"]) -> Estimate:
-    """From the positions alone, over the best of the intervals that start or end at each chosen row."""
+    """From the positions alone: over a wide interval around each chosen row, or else over one beside it."""
     times, at = rows.times, rows.times[chosen]
     reach = _WIDE * np.sqrt(np.linalg.norm(rows.states[chosen, :3], axis=1) ** 3 / EARTH_MU)
     wide = np.searchsorted(times, at - reach, side="right") - 1, np.searchsorted(times, at + reach)
-    others = np.clip(np.column_stack([*wide, chosen - 1, chosen + 1]), 0, len(times) - 1)
-    states, errors = np.repeat(rows.states[chosen, None], 4, axis=1), np.full((*others.shape, 2), np.inf)
-    for first, enough in ((0, 0.0), (2, ACCURACY[1] / 100)):
-        wanted = (others != chosen[:, None]) & (errors[..., 1].min(axis=1, keepdims=True) > enough)
-        place, side = np.nonzero(wanted[:, first : first + 2])
-        ends = np.sort(np.column_stack([chosen[place], others[place, first + side]]))
-        states[place, first + side], errors[place, first + side] = _estimate(rows, ends, at[place])
+    ends = np.clip([wide, (chosen - 1, chosen), (chosen, chosen + 1)], 0, len(times) - 1).transpose(2, 0, 1)
+    states, errors = np.repeat(rows.states[chosen, None], 3, axis=1), np.full(ends.shape, np.inf)
+    states[:, 0], errors[:, 0] = _estimate(rows, ends[:, 0], at)
+    again = (errors[:, :1, 1] > ACCURACY[1] / 50) & (ends[..., 0] < ends[..., 1]) & (ends != ends[:, :1]).any(axis=-1)
+    states[again], errors[again] = _estimate(rows, ends[again], at[np.nonzero(again)[0]])
     best = np.arange(len(chosen)), errors[..., 1].argmin(axis=1)
-    # An impulse just beside the row hides from each interval alone, but makes them disagree.
+    # An impulse just beside the row hides from an interval that ends there, but makes the estimates disagree.
     apart = np.linalg.norm(states[..., 3:] - states[best][:, None, 3:], axis=-1)
     contradiction = np.where(apart > errors[..., 1], apart, 0.0).max(axis=1, initial=0.0)
     return Estimate(states[best], np.maximum(errors[best], np.outer(contradiction, [0, 1])))

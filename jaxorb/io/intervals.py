@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxorb.constants import EARTH_J2, EARTH_MU
+from jaxorb.constants import EARTH_MU, EARTH_RADIUS
 from jaxorb.io.polynomials import Scheme, polynomials
-from jaxorb.io.reference_arc import coast
+from jaxorb.io.reference_arc import J2_CHOICES, coast
 
 Times = Float[np.ndarray, " time"]
 States = Float[np.ndarray, "time 6"]
@@ -25,8 +25,7 @@ _SIDE = 6  # the most rows on each side of an interval
 _SPACING = 0.4  # of the interval: closer rows magnify their rounding, so they are skipped
 _BLIND = 2.5  # radians: half a revolution on, positions do not show a cross-track impulse
 _CHUNK = 256
-_J2 = np.array([EARTH_J2, 0.0])  # of the two reference arcs: some files are of two-body orbits
-_LINE = len(_J2)  # a third reference, without gravity, serves for any other smooth motion
+_LINE = len(J2_CHOICES)  # after the reference arcs comes a straight line, for any other smooth motion
 # Each stage pairs references with the side of the rows (0 for both), where the bound is above a share of the accuracy.
 # Rows on one side keep clear of a manoeuvre on the other.
 _STAGES = (
@@ -84,7 +83,8 @@ class _Search:
         self.fractions = (at - start[owners]) / self.width[owners]
         self.anchors = _anchors(rows.times, ends)
         radius, speed = np.linalg.norm(rows.states[self.anchors].reshape(-1, 2, 3), axis=-1).T
-        self.turns = self.width * np.sqrt(EARTH_MU * np.maximum(2 / radius - speed**2 / EARTH_MU, 0.0) ** 3)
+        inverse_axis = np.maximum(2 / np.maximum(radius, EARTH_RADIUS) - speed**2 / EARTH_MU, 0.0)
+        self.turns = self.width * np.sqrt(EARTH_MU * inverse_axis**3)
         self.found = rows.states[self.anchors[owners]].reshape(-1, 2, 3)
         self.bounds = np.full((len(ends), 2), np.inf)
         self.differences, self.arcs = self._references()
@@ -102,7 +102,11 @@ class _Search:
         """The rows less each reference, with the interval as the unit of time, and its states at the times `at`."""
         anchors = np.r_[np.repeat(self.anchors, self.times.shape[1]), self.anchors[self.owners]]
         starts, durations = self.rows.states[anchors], np.r_[self.times.ravel(), self.at] - self.rows.times[anchors]
-        arcs = coast(np.tile(starts, (len(_J2), 1)), np.tile(durations, len(_J2)), np.repeat(_J2, len(starts)))
+        arcs = coast(
+            np.tile(starts, (len(J2_CHOICES), 1)),
+            np.tile(durations, len(J2_CHOICES)),
+            np.repeat(J2_CHOICES, len(starts)),
+        )
         line = np.hstack([starts[:, :3] + durations[:, None] * starts[:, 3:], starts[:, 3:]])
         at_rows, at_times = np.split(np.vstack([arcs, line]).reshape(-1, *starts.shape), [self.times.size], axis=1)
         differences = self.rows.states[self.stencil] - at_rows.reshape(-1, *self.times.shape, 6)

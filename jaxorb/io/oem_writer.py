@@ -12,16 +12,16 @@ from jaxorb.errors import InputError
 from jaxorb.io import ccsds
 from jaxorb.io.ephemeris import Ephemeris, Span
 from jaxorb.io.interpolation import SAME_TIME
-from jaxorb.io.reference_arc import coast
+from jaxorb.io.reference_arc import UNMODELLED, velocity_jumps
 from jaxorb.text import quoted
 
 HERMITE_ROWS = 4
 _VERSIONS = ("1.0", "2.0", "3.0")
-_NEAR = 0.05  # of the steps on either side: a reader's polynomial magnifies rounding by the cube of the ratio
-_IMPULSE, _UNMODELLED = 1e-3, 1e-3  # m/s, and m/s² beyond J2
+NEAR = 0.05  # of the steps on either side: a reader's polynomial magnifies rounding by the cube of the ratio
+_IMPULSE = 1e-3  # m/s
 
 
-def oem_version(version: str | float) -> str:
+def checked_version(version: str | float) -> str:
     """One of the standard's versions, which may be given as 2 or "2.0"."""
     text = str(version).strip().removesuffix(".0") + ".0"
     if text not in _VERSIONS:
@@ -38,7 +38,7 @@ def write_oem(
     its rows allow. Of two rows that nearly coincide one is left out, unless an impulse lies between them: then a new
     segment starts.
     """
-    frame, scale, version = frame_name(frame), time_scale(time_system), oem_version(version)
+    frame, scale, version = frame_name(frame), time_scale(time_system), checked_version(version)
     covariance = ephemeris.covariance is not None
     if covariance and version == "1.0":
         warnings.warn(
@@ -73,9 +73,9 @@ def _without_near_duplicates(span: Span) -> Iterator[Span]:
     """The first and the last row stay, and so does a run of dense rows."""
     times, steps = span.times, np.diff(span.times)
     around = np.r_[np.inf, steps, np.inf]
-    near = np.flatnonzero((steps < _NEAR * np.minimum(around[:-2], around[2:])) & (len(steps) > 1))
-    jumps = coast(span.states[near], steps[near])[:, 3:] - span.states[near + 1, 3:]
-    impulse = np.linalg.norm(jumps, axis=1) > _IMPULSE + _UNMODELLED * steps[near]
+    near = np.flatnonzero((steps < NEAR * np.minimum(around[:-2], around[2:])) & (len(steps) > 1))
+    jumps = velocity_jumps(span.states[near], span.states[near + 1], steps[near])
+    impulse = np.linalg.norm(jumps, axis=-1).min(axis=0) > _IMPULSE + UNMODELLED * steps[near]
     dropped = near[~impulse] + (near[~impulse] < len(steps) - 1)
     kept = np.delete(np.arange(len(times)), dropped)
     for rows in np.split(kept, np.searchsorted(kept, near[impulse] + 1)):

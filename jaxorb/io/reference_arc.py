@@ -6,6 +6,9 @@ from numpy.typing import ArrayLike
 
 from jaxorb.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS
 
+J2_CHOICES = np.array([EARTH_J2, 0.0])  # some files are of two-body orbits
+UNMODELLED = 1e-3  # m/s²: more than all the natural forces beyond J2
+
 _STEP = 0.3  # radians of a circular orbit at the present radius
 _MOST_STEPS = 42
 _SUBSTEPS = np.arange(1, 7)
@@ -39,6 +42,13 @@ def coast(
         now[:, going] = _advance(now[:3, going], now[3:, going], step, j2s[going])
         left[going] -= step
     return np.where(left == 0, now, np.nan).T
+
+
+def velocity_jumps(
+    before: Float[np.ndarray, "arc 6"], after: Float[np.ndarray, "arc 6"], durations: Float[np.ndarray, " arc"]
+) -> Float[np.ndarray, "2 arc 3"]:
+    """The change of velocity from one state to the next that gravity does not explain, for each of `J2_CHOICES`."""
+    return np.array([after[:, 3:] - coast(before, durations, j2)[:, 3:] for j2 in J2_CHOICES])
 
 
 def _advance(

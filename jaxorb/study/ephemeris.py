@@ -15,7 +15,7 @@ from jaxorb.environment.epoch import Epoch
 from jaxorb.environment.frames import convert_frame, frame_name
 from jaxorb.errors import AccuracyWarning, ComputationError, InputError
 from jaxorb.io.ephemeris import Ephemeris, regular_times
-from jaxorb.io.oem_writer import write_oem
+from jaxorb.io.oem_writer import checked_version, write_oem
 from jaxorb.study.output import check_writable, file_stems, staged, write_csv, write_summary
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ class EphemerisRequest:
     frame: str
     out: Path
     inputs: Sequence[Path] = ()
+    oem_version: str = "2.0"
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.duration) and abs(self.duration) >= 1e-3 and self.step >= 1e-3):
@@ -43,6 +44,7 @@ class EphemerisRequest:
         limits.require_at_most(abs(self.duration) / DAY, limits.DURATION / DAY, "The duration in days")
         limits.require_at_most(abs(self.duration) / self.step, _MOST_STATES, "The number of states", "Raise the step.")
         object.__setattr__(self, "frame", frame_name(self.frame))
+        checked_version(self.oem_version)
         self.orbit.state_at(self.epoch)
         check_writable(self.out)
 
@@ -70,7 +72,7 @@ def write_ephemeris(
 
     (stem,) = file_stems([orbit.name])
     with staged(request.out, request.inputs) as scratch:
-        write_oem(scratch / f"{stem}.oem", flown, frame=request.frame)
+        write_oem(scratch / f"{stem}.oem", flown, frame=request.frame, version=request.oem_version)
         _write_table(scratch / f"{stem}.csv", flown, request.frame)
         summary = {
             "name": orbit.name,

@@ -7,12 +7,12 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxorb import limits
-from jaxorb.constants import DAY, EARTH_J2, EARTH_MU, EARTH_RADIUS
+from jaxorb.constants import DAY, EARTH_MU, EARTH_RADIUS
 from jaxorb.environment.epoch import Epoch
 from jaxorb.errors import InputError
 from jaxorb.io.ephemeris import Ephemeris
 from jaxorb.io.interpolation import States, Times
-from jaxorb.io.reference_arc import coast
+from jaxorb.io.reference_arc import J2_CHOICES, coast
 
 _FEWEST_SAMPLES = 4
 _SLACK = 1e-3  # seconds
@@ -47,7 +47,7 @@ class Arc(NamedTuple):
         # With J2 and without: the first sample shows which is nearer the truth.
         states, hops = self.states[[best, best]], int(self.times[best] / turn_time(self.states, np.pi)) + 1
         for _ in range(hops):
-            states = coast(states, np.full(2, -self.times[best] / hops), [EARTH_J2, 0.0])
+            states = coast(states, np.full(2, -self.times[best] / hops), J2_CHOICES)
         distances = np.linalg.norm(states[:, :3] - self.states[0, :3], axis=1)
         return states[np.nanargmin(distances)] if np.isfinite(distances).any() else self.states[0]
 

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxorb.constants import EARTH_J2
 from jaxorb.fitting.orbits.arc import Arc, turn_time
 from jaxorb.fitting.orbits.correction import Solution
-from jaxorb.io.reference_arc import coast
+from jaxorb.io.reference_arc import UNMODELLED, velocity_jumps
 
 _RUN = 3  # the fewest samples in a row that are more than outliers
 _FEWEST = 16  # samples in a window
@@ -17,7 +16,7 @@ _FEWEST = 16  # samples in a window
 _BETTER, _BETTER_IF_SHORT = 4.0, 15.0
 _NEGLIGIBLE = 0.02  # m RMS
 _NONLINEAR = 100.0  # m from the fit, from which on the partial derivatives may not describe the samples
-_UNMODELLED, _STANDS_OUT = 1e-3, 20.0  # m/s² beyond J2, and times the median change of velocity
+_STANDS_OUT = 20.0  # times the median change of velocity
 
 
 class Manoeuvre(NamedTuple):
@@ -36,7 +35,7 @@ def find_manoeuvre(arc: Arc, solution: Solution | None) -> Manoeuvre | None:
         rows = rows[np.isfinite(misses).all(axis=1) & ~_isolated(arc.fitted & ~solution.used[rows])]
         found = list(_breaks(arc, solution, rows))
     if solution is None or np.linalg.norm(misses[rows], axis=1).max(initial=0.0) > _NONLINEAR:
-        found += _velocity_jumps(arc, rows)
+        found += _large_impulses(arc, rows)
     end = arc.times[arc.fitted][-1]
     return max(found, key=lambda one: (one[1].before < end, one[0]))[1] if found else None
 
@@ -82,6 +81,8 @@ def _isolated(rejected: Bool[np.ndarray, " time"]) -> Bool[np.ndarray, " time"]:
 
 def _breaks(arc: Arc, solution: Solution, rows: Int[np.ndarray, " row"]) -> Iterator[tuple[float, Manoeuvre]]:
     """Look in the whole span, and in overlapping parts down to a revolution, which keep several manoeuvres apart."""
+    if len(rows) < _FEWEST:
+        return
     times, revolution = arc.times[rows], turn_time(arc.states, 2 * np.pi)
     span = width = times[-1] - times[0]
     while True:
@@ -119,18 +120,20 @@ def _best_break(arc: Arc, solution: Solution, rows: Int[np.ndarray, " row"]) -> 
     return float(ratio), Manoeuvre(*times[best + _RUN - 1 : best + _RUN + 1], float(np.linalg.norm(change[3:])))
 
 
-def _velocity_jumps(arc: Arc, rows: Int[np.ndarray, " row"]) -> list[tuple[float, Manoeuvre]]:
+def _large_impulses(arc: Arc, rows: Int[np.ndarray, " row"]) -> list[tuple[float, Manoeuvre]]:
     """A large manoeuvre shows from one sample to the next. A bad sample does too, but the next step undoes it."""
     times, states = arc.times[rows], arc.states[rows]
     steps = np.diff(times)
-    both = np.array([states[1:, 3:] - coast(states[:-1], steps, j2)[:, 3:] for j2 in (EARTH_J2, 0.0)])
+    if len(steps) < _RUN:
+        return []
+    both = velocity_jumps(states[:-1], states[1:], steps)
     sizes = np.nan_to_num(np.linalg.norm(both, axis=-1))
     model = np.median(sizes, axis=1).argmin()
     jumps: Float[np.ndarray, "step 3"] = np.nan_to_num(both[model])
     padded = np.pad(jumps, ((1, 1), (0, 0)))
     lasting = np.linalg.norm(padded[:-2] + jumps + padded[2:], axis=1)
-    least = np.minimum(lasting, sizes[model])
-    ratios = least / np.maximum(_UNMODELLED * steps, _STANDS_OUT * np.median(sizes[model]))
+    least = np.where(lasting > sizes[model] / 2, sizes[model], 0.0)
+    ratios = least / np.maximum(UNMODELLED * steps, _STANDS_OUT * np.median(sizes[model]))
     ratios[[0, -1]] = 0.0  # a velocity at either end may be bad without a trace
     best = ratios.argmax()
     return [(ratios[best], Manoeuvre(times[best], times[best + 1], lasting[best]))] if ratios[best] > 1 else []

@@ -22,7 +22,7 @@ from jaxorb.io.ephemeris import Ephemeris
 from jaxorb.io.interpolation import States, Times
 from jaxorb.propagation.dynamics import Dynamics
 
-_LEAST_TILT = 1e-3  # radians; nearer the equator the node, and with it the relative elements, means little
+_LEAST_TILT = 1e-3  # radians; nearer the equator the node, and with it the ROE, means little
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +32,8 @@ class RelativeOrbit:
     Attributes:
         epoch: The chief's epoch, from which `times` [s] count.
         states: The deputy in the chief's rotating RTN frame.
-        elements: Mean relative elements times the chief's a [m]: δa, δλ, δex, δey, δix, δiy. None if the chief is
-            equatorial.
+        elements: Mean relative orbital elements (ROE) times the chief's a [m]: δa, δλ, δex, δey, δix, δiy.
+            None if the chief is equatorial.
         ballistic_difference: The deputy's Cd·A/m less the chief's [m²/kg], and its σ. None unless both were fitted.
         drag_difference: The same for the mean drag [m/s²]. It is positive if the deputy is slowed more.
     """
@@ -61,7 +61,7 @@ def common_start(chief: Ephemeris, deputy: Ephemeris) -> Epoch:
 
 
 def relative_orbit(chief: OrbitFit, deputy: OrbitFit) -> RelativeOrbit:
-    """Relative motion, relative elements and the difference in drag, from two results of `fit_orbit`."""
+    """Relative motion, ROE and the difference in drag, from two results of `fit_orbit`."""
     lag, grid = deputy.epoch - chief.epoch, chief.ephemeris.times
     end = min(chief.duration, lag + deputy.duration)
     times = grid[(grid >= lag) & (grid <= end)]

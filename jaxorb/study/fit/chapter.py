@@ -1,4 +1,4 @@
-"""The words and plots of an orbit fit."""
+"""The words and plots of an orbit determination."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ from jaxorb.study.report.page import Chapter, Table, duration_text, length_text,
 
 ELEMENTS = {"da": "a δa", "dlambda": "a δλ", "dex": "a δex", "dey": "a δey", "dix": "a δix", "diy": "a δiy"}
 _AXES = ("Radial", "In-track", "Cross-track")
-_COEFFICIENTS = {"drag_coefficient": "Drag, Cd A/m", "reflectivity": "Sunlight, Cr A/m"}
+_COEFFICIENTS = {"drag_coefficient": "Drag, Cd A/m", "reflectivity": "SRP, Cr A/m"}
 
 
 def plot_residuals(fit: OrbitFit, *, prediction: bool = False) -> Plot:
@@ -56,7 +56,7 @@ def relative_rows(relative: RelativeOrbit | None) -> list[tuple[str, str]]:
     rows = [("Distance", f"{length_text(relative.distances.min())} to {length_text(relative.distances.max())}")]
     if relative.elements is not None:
         means = zip(ELEMENTS, relative.elements.mean(axis=0), strict=True)
-        rows.append(("Relative elements", ", ".join(f"{name} {length_text(value)}" for name, value in means)))
+        rows.append(("Mean ROE", ", ".join(f"{name} {length_text(value)}" for name, value in means)))
     if relative.ballistic_difference is None or relative.drag_difference is None:
         return [*rows, ("Drag difference", "unknown, since drag was not fitted for both")]
     ballistic = "{:+.5f} +/- {:.5f} m^2/kg".format(*relative.ballistic_difference)
@@ -76,7 +76,9 @@ def page(fits: Sequence[OrbitFit], relative: RelativeOrbit | None, cautions: Seq
         arc = f"{duration_text(fit.duration)} arc of {fit.ephemeris.name}"
         verdict.append(f"The fit follows the {arc} to {length_text(fit.rms)} RMS{ahead}.")
     chapters = [_fit_chapter(fit) for fit in fits] + ([_relative_chapter(relative)] if relative else [])
-    return render_page("Orbit fit: " + " and ".join(fit.ephemeris.name for fit in fits), verdict, chapters, cautions)
+    return render_page(
+        "Orbit determination: " + " and ".join(fit.ephemeris.name for fit in fits), verdict, chapters, cautions
+    )
 
 
 def _fit_chapter(fit: OrbitFit) -> Chapter:
@@ -93,7 +95,7 @@ def _fit_chapter(fit: OrbitFit) -> Chapter:
         *([plot_residuals(fit, prediction=True)] if fit.predicted.any() else []),
         Table(("Axis", "Residual RMS", "σ of the first position", "σ of the first velocity"), rows),
         "Each σ follows from the residuals and their correlation in time. An error that the fit can absorb, such as "
-        "a wrong level of air density, is not in it.",
+        "a wrong level of atmospheric density, is not in it.",
     ]
     return Chapter(fit.ephemeris.name, blocks)
 
@@ -113,7 +115,7 @@ def _relative_chapter(relative: RelativeOrbit) -> Chapter:
     if relative.elements is not None:
         change = relative.elements - relative.elements.mean(axis=0)
         size, unit = length_unit(change)
-        plot, axes = new_plot("Mean relative elements", label, f"Departure from the average [{unit}]")
+        plot, axes = new_plot("Mean relative orbital elements", label, f"Departure from the average [{unit}]")
         axes.plot(times, change / size, label=list(ELEMENTS.values()), linewidth=1.2)
         add_legend(plot, columns=6)
         plots.append(plot)

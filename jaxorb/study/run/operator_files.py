@@ -1,6 +1,6 @@
 """Ephemerides and burn lists, for other programs to read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +11,8 @@ from jaxtyping import Float
 from jaxorb.control.upkeep import Upkeep
 from jaxorb.geometry.rtn import rtn_axes
 from jaxorb.io.ephemeris import Ephemeris
-from jaxorb.io.oem_writer import write_oem
+from jaxorb.io.interpolation import States, Times, interpolate
+from jaxorb.io.oem_writer import HERMITE_ROWS, NEAR, write_oem
 from jaxorb.propagation.burns import Burns
 from jaxorb.propagation.flight import Flight
 from jaxorb.propagation.propagate import propagate
@@ -20,10 +21,11 @@ from jaxorb.study.setup import Setup
 
 _BURN_COLUMNS = ("satellite", "time_s", "dv_x", "dv_y", "dv_z", "utc", "kind", "dv_r", "dv_t", "dv_n", "dv")
 _SAME_TIME = 1e-3  # seconds
+_CUBIC = 15.0  # seconds, over which two rows are good to a millimetre in low orbit
 
 
 class Jumps(NamedTuple):
-    """One satellite's impulses: their times, and the states just before and just after."""
+    """One satellite's impulses and the ends of its finite burns: their times, and the states just before and after."""
 
     times: Float[np.ndarray, " burn"]
     before: Float[np.ndarray, "burn 6"]
@@ -66,29 +68,47 @@ def upkeep_jumps(upkeep: Upkeep) -> list[Jumps]:
 def planned_jumps(setup: Setup, states: Any, burns: Burns | None) -> list[Jumps]:
     if burns is None:
         return [_NO_JUMPS] * len(setup.names)
-    times = np.asarray(burns.times)
+    starts, made = np.asarray(burns.times), np.asarray(burns.delta_v).any(axis=-1)
+    durations = np.broadcast_to(np.asarray(burns.durations), made.shape)
+    own_times = [np.union1d(starts[own], (starts + lasting)[own]) for own, lasting in zip(made, durations, strict=True)]
+    times = np.unique(np.concatenate([[0.0], *own_times]))
+    times = times[times <= setup.scenario.duration]
     sides = np.append(np.maximum(np.nextafter(times, -1), 0), times)
     flown = np.asarray(propagate(setup.dynamics, states, sides, burns=burns, tolerance=setup.scenario.tolerance).states)
-    impulses = np.asarray(burns.delta_v).any(axis=-1) & (np.asarray(burns.durations) == 0)
+    chosen = [np.isin(times, own) for own in own_times]
     return [
-        Jumps(times[own], *(side[own] for side in np.split(both, 2))) for own, both in zip(impulses, flown, strict=True)
+        Jumps(times[own], *(side[own] for side in np.split(both, 2))) for own, both in zip(chosen, flown, strict=True)
     ]
 
 
 def ephemeris_files(setup: Setup, flight: Flight, jumps: list[Jumps]) -> dict[str, Callable[[Path], None]]:
-    """An OEM for each satellite. An impulse starts a new segment, so that no reader interpolates across it."""
-    stride, times = round(setup.scenario.output_step / setup.scenario.sample_step), np.asarray(flight.times)
-    rows = np.union1d(np.arange(0, len(times), stride), [len(times) - 1])
+    """An OEM for each satellite. A burn starts a new segment, so that no reader interpolates across it."""
+    scenario, times = setup.scenario, np.asarray(flight.times)
+    outputs = times[:: round(scenario.output_step / scenario.sample_step)]
+    write = partial(write_oem, frame=scenario.out_frame or "GCRF", version=scenario.oem_version or "2.0")
     files: dict[str, Callable[[Path], None]] = {}
     for k, (stem, states) in enumerate(zip(file_stems(setup.names), np.asarray(flight.states), strict=True)):
-        source, (own_times, own_states, segments) = setup.orbit_files[k], _split(times[rows], states[rows], jumps[k])
-        number = source.object_id if source else None
+        parts = [_rows(*piece, outputs) for piece in _split(times, states, jumps[k])]
+        own_times, own_states = map(np.concatenate, zip(*parts, strict=True))
+        segments = tuple(np.cumsum([0, *(len(part[0]) for part in parts[:-1])]).tolist())
+        number = source.object_id if (source := setup.orbit_files[k]) else None
         ephemeris = Ephemeris(setup.names[k], setup.epoch, own_times, own_states, segments=segments, object_id=number)
-        files[f"{stem}.oem"] = partial(write_oem, ephemeris=ephemeris)
+        files[f"{stem}.oem"] = partial(write, ephemeris=ephemeris)
     return files
 
 
-def _split(times: np.ndarray, states: np.ndarray, jumps: Jumps) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
+def _rows(times: Times, states: States, outputs: Times) -> tuple[Times, States]:
+    """A segment's ends, the output times that are clear of them, and more rows if a reader's polynomial needs them."""
+    inside = outputs[slice(*np.searchsorted(outputs, times[[0, -1]]))]
+    clearance = NEAR * min(np.diff(outputs[:2]).max(initial=0.0), times[-1] - times[0]) + _SAME_TIME
+    rows = np.r_[times[0], inside[np.minimum(inside - times[0], times[-1] - inside) > clearance], times[-1]]
+    while len(rows) < HERMITE_ROWS and np.diff(rows).max() > _CUBIC:
+        widest = np.diff(rows).argmax()
+        rows = np.insert(rows, widest + 1, rows[widest : widest + 2].mean())
+    return rows, interpolate(times, states, rows).states
+
+
+def _split(times: Times, states: States, jumps: Jumps) -> Iterator[tuple[Times, States]]:
     pieces, opening = [], (times[0], states[0])
     for k in np.argsort(jumps.times, kind="stable"):
         when = jumps.times[k]
@@ -97,11 +117,6 @@ def _split(times: np.ndarray, states: np.ndarray, jumps: Jumps) -> tuple[np.ndar
         opening = (when, jumps.after[k])
     if times[-1] > opening[0] + _SAME_TIME or not pieces:
         pieces.append((opening, (times[-1], states[-1])))
-    all_times: list[float] = []
-    all_states, segments = [], []
     for (start, first), (end, last) in pieces:
         inside = slice(*np.searchsorted(times, [start + _SAME_TIME, end - _SAME_TIME]))
-        segments.append(len(all_times))
-        all_times += [start, *times[inside], end]
-        all_states += [first, *states[inside], last]
-    return np.array(all_times), np.array(all_states), tuple(segments)
+        yield np.r_[start, times[inside], end], np.vstack([first, states[inside], last])

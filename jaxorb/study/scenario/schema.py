@@ -9,11 +9,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, Field, PrivateAttr, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
 
 from jaxorb import limits
 from jaxorb.constants import DAY
+from jaxorb.environment.frames import frame_name
 from jaxorb.errors import InputError
+from jaxorb.io.oem_writer import checked_version
 from jaxorb.study.inputs import find_inputs, named_files
 from jaxorb.study.output import read_summary
 from jaxorb.study.ownership import command_of
@@ -49,6 +51,8 @@ class Scenario(Section):
     name: Text = "Formation"
     duration: Annotated[Duration, POSITIVE]
     output_step: Annotated[Duration, POSITIVE] = 300.0
+    out_frame: Annotated[Text, AfterValidator(frame_name)] | None = None
+    oem_version: Annotated[str, BeforeValidator(checked_version)] | None = None
     tolerance: Annotated[Length, POSITIVE] | None = None
     chief: ChiefSection
     deputy: Annotated[tuple[DeputySection, ...], Field(max_length=limits.SATELLITES - 1)] = ()
@@ -75,6 +79,12 @@ class Scenario(Section):
     def resolved(self) -> dict[str, Any]:
         """Every key that has a value, defaults included, in SI with its unit. `load_scenario` reads this back."""
         return self.model_dump(mode="json", exclude_none=True)
+
+    def with_keys(self, **keys: Any) -> "Scenario":
+        """A copy with other values for some top-level keys. None leaves a key as it is."""
+        given = {key: value for key, value in keys.items() if value is not None}
+        checked = _validated(self.resolved() | given)
+        return self.model_copy(update={key: getattr(checked, key) for key in given})
 
     @property
     def sample_step(self) -> float:

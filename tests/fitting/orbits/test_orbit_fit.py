@@ -12,14 +12,15 @@ from scipy.integrate import solve_ivp
 import jaxorb as jo
 from jaxorb.cli import main
 from jaxorb.cli.orbit_options import ModelOptions
+from validation.random_ephemerides import Case
 
 MU, EPOCH, TIMES = 3.986004415e14, jo.Epoch("2024-02-16T12:00Z"), np.arange(0, 21601.0, 60)
 OPTIONS = {"duration": 14400.0, "predict": 7200.0}
 
 
 def forces(_=None):
-    air = jo.Exponential(4e-12, 400e3, 60e3)
-    return [jo.PointMassGravity(), jo.Drag(air, flattening=0.0, rotation_rate=0.0)]
+    density = jo.Exponential(4e-12, 400e3, 60e3)
+    return [jo.PointMassGravity(), jo.Drag(density, flattening=0.0, rotation_rate=0.0)]
 
 
 def truth(drag_coefficient=3.0, radius=6.78e6, lead=0.0, name="A"):
@@ -70,10 +71,12 @@ def test_the_covariance_describes_the_scatter(exact):
     assert 53 < sum(distances) < 123  # the central 99.6 % of χ² with 84 degrees of freedom
 
 
+@pytest.mark.filterwarnings("error")
 def test_outliers_are_rejected_even_the_first_sample(exact):
     orbit, bad = noisy(exact, 0), [0, 50, 51, 200]
     orbit.states[bad] += np.outer([3e4, 20, -500, 1e5], [1, 0, 0, 0.01, 0, 0])
-    fit = jo.fit_orbit(orbit, forces=forces(), **OPTIONS)
+    with pytest.warns(jo.AccuracyWarning, match="rejects every sample before 2024-02-16T12:01:00Z, 1 in all"):
+        fit = jo.fit_orbit(orbit, forces=forces(), **OPTIONS)
     assert list(np.flatnonzero(fit.rejected)) == bad
     assert fit.rms == pytest.approx(0.3 * np.sqrt(3), rel=0.1)
     assert jo.fit_orbit(orbit, forces=forces(), reject_outliers=False, **OPTIONS).rms > 1000
@@ -164,3 +167,61 @@ def test_the_propagate_command_follows_sgp4_and_refuses_bad_input(command, tmp_p
     for options, message in (("--step 0.01", "the limit is"), ("--hours nan", "finite"), ("--mass 3m", "--mass")):
         status, output = command(f"propagate iss.tle {options}")
         assert (status, message in output) == (2, True)
+
+
+def manoeuvred(*burns):
+    """Kepler's equation between impulses along the track, with 5 cm of noise."""
+    changes, case = [], Case("even", orbit_files.circle(0.0, 7.4e6), TIMES, [], 6, True, 0.0)
+    for time, size in burns:
+        velocity = case._replace(burns=changes).truth(np.array([time]))[0, 3:]
+        changes.append((time, size * velocity / np.linalg.norm(velocity)))
+    return noisy(jo.Ephemeris("A", EPOCH, TIMES, case._replace(burns=changes).truth(TIMES)), 0, 0.05)
+
+
+@pytest.mark.parametrize(
+    ("burns", "message"),
+    [
+        ([(70.0, 0.05)], "rejects every sample before 2024-02-16T12:02:00Z.* manoeuvre"),
+        ([(610.0, 0.05)], r"manoeuvre of about 0.0[45]\d* m/s.* near 2024-02-16T12:(09|10|11)"),
+        ([(7210.0, 0.005)], r"manoeuvre of about 0.00[45]\d* m/s.* near 2024-02-16T1(3:5|4:0)"),
+        ([(14110.0, 0.05)], "manoeuvre .* One orbit cannot follow both sides"),
+        ([(3010.0, 0.05), (10010.0, -0.08)], "manoeuvre .* One orbit cannot follow both sides"),
+        ([(18010.0, 0.05)], "manoeuvre .* after the arc"),
+    ],
+)
+def test_a_manoeuvre_among_the_samples_is_named(burns, message):
+    with pytest.warns(jo.AccuracyWarning, match=message):
+        jo.fit_orbit(manoeuvred(*burns), forces=forces(), **OPTIONS)
+
+
+def test_a_fit_that_a_manoeuvre_defeats_names_it():
+    with pytest.raises(jo.ComputationError, match=r"manoeuvre of about 30 m/s.* near 2024-02-16T14:00:00Z"):
+        jo.fit_orbit(manoeuvred((7210.0, 30.0)), forces=forces(), **OPTIONS)
+
+
+@pytest.mark.filterwarnings("error")
+def test_noise_outliers_and_drag_that_is_held_are_not_taken_for_manoeuvres(exact):
+    orbit = noisy(exact, 3)
+    orbit.states[[50, 51, 240], 0] += 500
+    jo.fit_orbit(orbit, forces=forces(), **OPTIONS)
+    jo.fit_orbit(orbit, forces=forces(), reject_outliers=False, **OPTIONS)
+    assert jo.fit_orbit(exact, forces=forces(), estimate={"drag_coefficient": False}, **OPTIONS).rms > 10
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("gap", [46, 92, 200], ids=["half a revolution", "one", "over two"])
+def test_a_lone_first_fix_is_fitted(command, tmp_path, exact, gap):
+    rows = np.r_[0, gap : len(TIMES)]
+    lines = ["{},{:.3f},{:.3f},{:.3f}\n".format(EPOCH + TIMES[k], *exact.states[k, :3]) for k in rows]
+    (tmp_path / "fixes.csv").write_text("# frame = GCRF\nepoch_utc,x_m,y_m,z_m\n" + "".join(lines))
+    assert_allclose(jo.fit_orbit("fixes.csv", forces=forces()).state0, exact.states[0], atol=5e-3, rtol=0)
+    status, output = command("fit fixes.csv")
+    assert (status, "warning" in output) == (0, False)
+
+
+def test_the_command_reports_a_manoeuvre(command, tmp_path):
+    jo.write_oem("a.oem", manoeuvred((3010.0, 0.05)))
+    status, output = command("fit a.oem")
+    assert (status, "warning: The samples of A show a manoeuvre" in output) == (0, True)
+    assert "manoeuvre" in json.loads((tmp_path / "fit" / "summary.json").read_text())["cautions"][0]
+    assert "show a manoeuvre" in (tmp_path / "fit" / "report.html").read_text(encoding="utf-8")
