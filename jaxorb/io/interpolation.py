@@ -12,6 +12,7 @@ __all__ = ["SAME_TIME", "States", "Times", "differentiate", "interpolate"]
 SAME_TIME = 1e-6  # seconds: files round their epochs
 
 _WIDE = 0.02  # radians of orbit on either side, over which rounded positions give a good velocity
+_UNSEEN = 10.0  # at the end of such an interval, an impulse so many times larger can hide among the nearest rows
 _PASSES = 6
 _TAPER = 12.0  # the position's error grows from zero at a row, to its full size a twelfth of the interval away
 # The bound is for a hidden manoeuvre. Where the intervals nearby are about as rough, the cause is the gravity field or
@@ -67,6 +68,9 @@ def _row_velocities(rows: Rows, chosen: Int[np.ndarray, " time"]) -> Estimate:
     ends = np.clip([wide, (chosen - 1, chosen), (chosen, chosen + 1)], 0, len(times) - 1).transpose(2, 0, 1)
     states, errors = np.repeat(rows.states[chosen, None], 3, axis=1), np.full(ends.shape, np.inf)
     states[:, 0], errors[:, 0] = _estimate(rows, ends[:, 0], at)
+    start, stop = times[ends[:, 0].T]
+    at_an_end = (np.minimum(at - start, stop - at) < (stop - start) / _TAPER) & (np.diff(ends[:, 0])[:, 0] > 1)
+    errors[at_an_end, 0] *= _UNSEEN
     again = (errors[:, :1, 1] > ACCURACY[1] / 50) & (ends[..., 0] < ends[..., 1]) & (ends != ends[:, :1]).any(axis=-1)
     states[again], errors[again] = _estimate(rows, ends[again], at[np.nonzero(again)[0]])
     best = np.arange(len(chosen)), errors[..., 1].argmin(axis=1)
