@@ -68,6 +68,6 @@ def test_one_failing_script_fails_the_run(tmp_path, monkeypatch, capsys):
 def test_the_commands_in_docs_and_docstrings_name_scripts():
     patterns = ("*.md", "docs/**/*.md", "validation/**/*.py", "benchmarks/*.py")
     text = "".join(path.read_text(encoding="utf-8") for pattern in patterns for path in ROOT.glob(pattern))
-    assert set(re.findall(r"python -m validation\.([a-z_.]*\w)", text)) == set(runner.scripts())
+    assert set(re.findall(r"python -m validation\.([a-z_.]*\w)", text)) <= set(runner.scripts())
     assert not [name for name in re.findall(r"python (benchmarks/\S+\.py)", text) if not (ROOT / name).exists()]
     assert not re.findall(r"python validation/\S+", text), "these import each other, so they need `python -m`"

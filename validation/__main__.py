@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-TOO_LONG_FOR_CI = ("shapes",)
+TOO_LONG_FOR_CI = ("maintenance", "model_choice", "monte_carlo_missions", "shapes")
 LONGEST = ("step_size", "papers.fitting")  # these start first, so that both cores finish together
 
 

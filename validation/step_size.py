@@ -58,7 +58,7 @@ def shares(gravity, cases):
 
 
 def main():
-    fields = {f"J2-J{degree}": (jo.ZonalGravity(degree), CASES) for degree in (2, 12, 40)}
+    fields = {name: (jo.ZonalGravity(n), CASES) for name, n in (("J2", 2), ("J2-J12", 12), ("J2-J40", 40))}
     failed = 0
     for name, (gravity, cases) in (fields | {"12x12": (jo.HarmonicGravity(12), CASES[:2])}).items():
         found = dict(shares(gravity, cases))

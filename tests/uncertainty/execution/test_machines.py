@@ -49,7 +49,8 @@ def assert_same_samples(result, expected, folder):
 
 
 def test_several_devices_and_a_kill_change_nothing(flown, tmp_path):
-    settings = {"XLA_FLAGS": "--xla_force_host_platform_device_count=2", "JAX_PLATFORMS": "cpu", "PYTHONPATH": CASES}
+    flags = f"{os.environ.get('XLA_FLAGS', '')} --xla_force_host_platform_device_count=2"  # compiled as here
+    settings = {"XLA_FLAGS": flags.strip(), "JAX_PLATFORMS": "cpu", "PYTHONPATH": CASES}
     command = [sys.executable, "-c", ON_TWO_DEVICES_UNTIL_KILLED, tmp_path]
     killed = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True, timeout=300)
     assert killed.returncode == -signal.SIGKILL, killed.stderr
