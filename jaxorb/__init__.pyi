@@ -13,6 +13,9 @@ from .attitude.pointing import TargetPointing as TargetPointing
 from .attitude.relative import relative_attitude as relative_attitude
 from .attitude.rigid_body import RigidBody as RigidBody
 from .control.errors import ControlErrors as ControlErrors
+from .control.law import FormationEstimate as FormationEstimate
+from .control.law import Law as Law
+from .control.law import Plan as Plan
 from .control.maintenance import Maintenance as Maintenance
 from .control.maintenance import maintain as maintain
 from .control.target import Target as Target
@@ -73,6 +76,7 @@ from .geometry.elements import state_to_elements as state_to_elements
 from .geometry.elements import state_to_equinoctial as state_to_equinoctial
 from .geometry.mean_elements import mean_to_osculating as mean_to_osculating
 from .geometry.mean_elements import osculating_to_mean as osculating_to_mean
+from .geometry.offsets import Orbit as Orbit
 from .geometry.relative_elements import from_relative_elements as from_relative_elements
 from .geometry.relative_elements import to_relative_elements as to_relative_elements
 from .geometry.rtn import from_rtn as from_rtn

@@ -1,4 +1,4 @@
-"""Control of relative orbital elements about a near-circular chief, which burns only outside a dead band."""
+"""Control of relative orbital elements (ROE) about a near-circular chief, which burns only outside a dead band."""
 
 from typing import ClassVar
 
@@ -8,11 +8,15 @@ from jaxtyping import Array, Float
 
 from jaxorb.arrays import Scalar, as_float, require_positive
 from jaxorb.control.law import Law, Plan
+from jaxorb.control.target import Target
 from jaxorb.errors import InputError
 from jaxorb.geometry.offsets import Orbit
+from jaxorb.geometry.regimes import ECCENTRIC
 from jaxorb.geometry.vectors import safe_arctan2, safe_norm
 
-_MAX_ECCENTRICITY = 0.1
+_MAX_ECCENTRICITY = ECCENTRIC[1]
+_DEFAULT_BAND = 0.015  # of the formation's size
+_NARROWEST_DEFAULT = 2.0  # metres
 _CYCLE = 4 * jnp.pi
 _RETURN_CYCLES = 8  # to drift back across the band; a gentle return lets drag turn the deputy round for nothing
 
@@ -22,6 +26,9 @@ class DeadBandLaw(Law):
 
     Every second revolution it may plan one cross-track burn and three in-track ones half a revolution apart. Their
     weights of 1/4, 1/2, 1/4 change δe at the least cost without moving the deputy along the track.
+
+    It is a variant of the impulsive control of the relative eccentricity and inclination vectors in D'Amico,
+    Autonomous Formation Flying in Low Earth Orbit (2010), which uses a pair of in-track burns.
     """
 
     band: Float[Array, ""] = eqx.field(converter=as_float)
@@ -62,6 +69,15 @@ class DeadBandLaw(Law):
             jnp.zeros((4, 3)).at[:3, 1].set(in_track).at[3, 2].set(jnp.where(di > band, speed * cross_sign * di, 0.0))
         )
         return Plan(jnp.append(in_plane_angle + jnp.pi * jnp.arange(3), cross_angle), delta_v)
+
+    def steady_cost(self, chief: Orbit, rates: Float[Array, "6"], mu: Scalar) -> Float[Array, ""]:
+        return Law.steady_cost(DeadBandLaw(0.0), chief, rates, mu)  # a dead band only delays the cost
+
+
+def dead_band_law(chief: Orbit, target: Target, dead_band: Scalar | None = None) -> DeadBandLaw:
+    size = chief.a * jnp.max(jnp.hypot(target.offsets[:, 2::2], target.offsets[:, 3::2]) * jnp.array([2, 1]))
+    default = jnp.maximum(_DEFAULT_BAND * size, _NARROWEST_DEFAULT)
+    return DeadBandLaw(default if dead_band is None else as_float(dead_band))
 
 
 def _next_chance(deputy: Orbit, vector: Float[Array, "2"]) -> tuple[Float[Array, ""], Float[Array, ""]]:

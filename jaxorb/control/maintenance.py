@@ -1,4 +1,4 @@
-"""Closed-loop maintenance as one compiled loop. The chief coasts, and each deputy follows a law."""
+"""Closed-loop station-keeping as one compiled loop. The chief coasts, and each deputy follows a law."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,16 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jaxorb import limits
 from jaxorb.arrays import Numbers, Scalar, as_float, as_rows, is_traced, require_positive
-from jaxorb.control.dead_band import DeadBandLaw
+from jaxorb.control.choice import checked_plan, choose_law, first_memory
 from jaxorb.control.errors import ControlErrors
-from jaxorb.control.law import Law
-from jaxorb.control.schaub_alfriend import SchaubAlfriendLaw
-from jaxorb.control.target import ECCENTRIC, Target
+from jaxorb.control.law import FormationEstimate, Law
+from jaxorb.control.target import Target
 from jaxorb.control.upkeep import Upkeep
 from jaxorb.errors import InputError
 from jaxorb.forces.zonal_gravity import ZonalGravity
-from jaxorb.geometry.offsets import Orbit, offset_orbit, offsets_of, orbit_of
+from jaxorb.geometry.offsets import Orbit, offset_orbit, offsets_of, orbit_on_axes, regressed_axes
 from jaxorb.geometry.vectors import safe_norm
 from jaxorb.models.mean_state import in_track_drift, mean_offsets, mean_orbit, orbit_rates, to_mean_state, zonal_part
 from jaxorb.propagation.burns import Settings, each_satellite, fly_legs, leg_settings
@@ -30,23 +30,23 @@ from jaxorb.propagation.propagate import checked_tolerance, needs_second_run
 States = Float[Array, "satellite 6"]
 
 _SLACK = 1.1  # how much the period may change during a flight
-_DEFAULT_BAND = 0.015  # of the formation's size
 
 
 class Maintenance(eqx.Module):
-    """A maintenance problem, ready to fly. Build it outside `jit`; `fly` then works under `jit`, `vmap` and `grad`.
+    """A station-keeping problem, ready to fly. Build it outside `jit`; `fly` then works under `jit`, `vmap` and `grad`.
 
     Args:
         dynamics: The spacecraft may have one value for each satellite.
         states: Nominal inertial states at t = 0, chief first.
         times: Output times [s], rising from 0 or later. The last one ends the flight.
         target: What to hold, such as `Formation.target`. By default, the mean offsets of `states`.
-        law: "schaub-alfriend", "modified", "dead-band" or a `Law`. "auto" is "modified" for a chief whose
-            eccentricity is above 0.03, and "dead-band" below.
-        dead_band: For that law [m]. By default it is 1.5 % of the formation's size.
+        law: "schaub-alfriend", "modified", "dead-band" or a `Law` of your own. "auto" is "dead-band" for a chief
+            whose eccentricity is below 0.03, "modified" above 0.1, and a blend of the two between.
+        dead_band: For the dead-band law [m], which "auto" then takes. By default it is 1.5 % of the formation's size.
         errors: Navigation and burn errors, and the least impulse.
         isp: Specific impulse [s], for the propellant.
         tolerance: As for `propagate`.
+        law_keys: Any other keys of a law that is given by name.
     """
 
     dynamics: Dynamics
@@ -73,6 +73,7 @@ class Maintenance(eqx.Module):
         errors: ControlErrors | None = None,
         isp: Scalar = 220.0,
         tolerance: Scalar | None = None,
+        **law_keys: Any,
     ) -> None:
         self.dynamics, self.states = dynamics, as_rows(states, "states")
         self.times, field = checked_times(dynamics, self.states, times), zonal_part(dynamics.gravity)
@@ -92,7 +93,7 @@ class Maintenance(eqx.Module):
             )
         require_positive(isp, "isp")
         self.initial = mean_orbit(self.states[0], field)
-        self.law = choose_law(law, self.initial, self.target, dead_band)
+        self.law = choose_law(law, self.initial, self.target, dead_band=dead_band, **law_keys)
         self.errors, self.isp = ControlErrors() if errors is None else errors, as_float(isp)
         self.settings = leg_settings(
             checked_tolerance(tolerance), self.times, None, needs_second_run(dynamics, tolerance)
@@ -100,6 +101,8 @@ class Maintenance(eqx.Module):
 
         cycle = 2 * math.pi * self.law.revolutions * math.sqrt(float(self.initial.a) ** 3 / float(field.mu))
         self.cycles = math.ceil(known[-1] / cycle * _SLACK) + 2
+        burns = self.cycles * len(self.law.kinds) * len(self.states)
+        limits.require_at_most(burns, limits.OUTPUT_STATES, "The number of places for burns", "Shorten the flight.")
         self.outputs_per_cycle = int(np.max(np.searchsorted(known, known + cycle * _SLACK) - np.arange(len(known))))
 
     def fly(
@@ -119,51 +122,49 @@ def maintain(dynamics: Dynamics, states: Numbers, times: Numbers, *, seed: int =
     return Maintenance(dynamics, states, times, **options).fly(key=jax.random.key(seed))
 
 
-def choose_law(law: str | Law, chief: Orbit, target: Target, dead_band: Scalar | None = None) -> Law:
-    if law == "auto":
-        law = "modified" if chief.e > ECCENTRIC else "dead-band"
-    if dead_band is not None and law != "dead-band":
-        raise InputError(
-            f'dead_band belongs to the "dead-band" law, but the law here is {getattr(law, "name", law)!r}.'
-        )
-    if law == "dead-band":
-        size = chief.a * jnp.max(jnp.hypot(target.offsets[:, 2::2], target.offsets[:, 3::2]) * jnp.array([2, 1]))
-        law = DeadBandLaw(jnp.maximum(_DEFAULT_BAND * size, 2.0) if dead_band is None else as_float(dead_band))
-    elif law in ("schaub-alfriend", "modified"):
-        law = SchaubAlfriendLaw(modified=bool(law == "modified"))
-    if not isinstance(law, Law):
-        raise InputError(f'The law is "auto", "schaub-alfriend", "modified" or "dead-band", not {law!r}.')
-    law.check(chief)
-    return law
-
-
 class _Commands(NamedTuple):
     end: Float[Array, ""]
     times: Float[Array, "satellite burn"]
     delta_v: Float[Array, "satellite burn 3"]
     error: Float[Array, " deputy"]
+    memory: Any
 
 
-def _commands(loop: Maintenance, field: ZonalGravity, t: Array, states: States, key: PRNGKeyArray) -> _Commands:
-    """Measure, compare with the target, and plan the cycle that starts at `t`."""
-    navigation, thrusters = jax.random.split(key)
-    mean = to_mean_state(loop.errors.measure(states, navigation), field)
-    chief = orbit_of(mean[0], field.mu, loop.initial.state(field.mu))
-    actual = offsets_of(chief, mean[1:], field.mu)
-    deputies, error = offset_orbit(chief, actual), loop.target.at(t, loop.initial, chief, field) - actual
-    rate = orbit_rates(chief, field)[2]
-    drift = in_track_drift(chief, deputies, field) / rate
-    plans = jax.vmap(loop.law.plan, (0, 0, 0, None))(deputies, error, drift, field.mu)
+def _estimate(loop: Maintenance, field: ZonalGravity, t: Array, states: States, key: PRNGKeyArray) -> FormationEstimate:
+    """Measure, and compare with the target."""
+    measured = loop.errors.measure(states, jax.random.split(key)[0])
+    mean, regression = to_mean_state(measured, field), orbit_rates(loop.initial, field)[0] * t
+    chief = orbit_on_axes(mean[0], *regressed_axes(mean[0], loop.initial.state(field.mu), regression), field.mu)
+    actual, target = offsets_of(chief, mean[1:], field.mu), loop.target.at(t, loop.initial, chief, field)
+    deputies = offset_orbit(chief, actual)
+    return FormationEstimate(
+        time=t,
+        states=measured,
+        chief=chief,
+        deputies=deputies,
+        target=target,
+        error=target - actual,
+        drift=in_track_drift(chief, deputies, field) / orbit_rates(chief, field)[2],
+        gravity=field,
+    )
 
+
+def _commands(loop: Maintenance, estimate: FormationEstimate, memory: Any, key: PRNGKeyArray) -> _Commands:
+    """Plan a cycle, and add the thrusters' errors."""
+    t, chief, rate = estimate.time, estimate.chief, orbit_rates(estimate.chief, estimate.gravity)[2]
+    plans, memory = checked_plan(loop.law, estimate, memory)
     angle, ready = loop.law.cycle(chief)
     end = jnp.minimum(t + jnp.nan_to_num(angle / rate, nan=jnp.inf), loop.times[-1])
-    times = t + jnp.minimum(plans.angles, angle) / rate
-    delta_v = loop.errors.execute(plans.delta_v, thrusters)
+    times = t + jnp.clip(plans.angles, 0.0, angle) / rate
+    delta_v = loop.errors.execute(plans.delta_v, jax.random.split(key)[1])
     made = ready & (times < loop.times[-1]) & (safe_norm(delta_v) > 0)
     # A burn that is not made moves to the start of the cycle, where it costs no restart of the solver.
     times = jnp.where(made, jnp.minimum(times, end), t)
-    delta_v = jnp.pad(jnp.where(made[..., None], delta_v, 0.0), ((1, 0), (0, 0), (0, 0)))
-    return _Commands(end, jnp.concatenate([jnp.full_like(times[:1], t), times]), delta_v, chief.a * safe_norm(error))
+    # One that is not a number must end the flight with a status, and not pass for no burn.
+    broken = ready & (t < loop.times[-1]) & ~jnp.isfinite(plans.angles[..., None] + plans.delta_v)
+    delta_v = jnp.where(broken, jnp.nan, jnp.where(made[..., None], delta_v, 0.0))
+    times, delta_v = jnp.concatenate([jnp.full_like(times[:1], t), times]), jnp.pad(delta_v, ((1, 0), (0, 0), (0, 0)))
+    return _Commands(end, times, delta_v, chief.a * safe_norm(estimate.error), memory)
 
 
 @eqx.filter_jit
@@ -171,8 +172,8 @@ def _fly(loop: Maintenance, dynamics: Dynamics, initial: States, key: PRNGKeyArr
     field, count, duration = zonal_part(dynamics.gravity), len(initial), loop.times[-1]
 
     def cycle(carry: Any, key: PRNGKeyArray) -> tuple[Any, Any]:
-        t, states, status, end_time = carry
-        commands = _commands(loop, field, t, states, key)
+        t, states, status, end_time, memory = carry
+        commands = _commands(loop, _estimate(loop, field, t, states, key), memory, key)
         flying = (status == Status.OK).all()  # once a satellite is lost the formation is over
         end = jnp.where(flying, commands.end, t)
         delta_v, burn_times = jnp.where(flying, commands.delta_v, 0.0), jnp.where(flying, commands.times, t)
@@ -191,14 +192,15 @@ def _fly(loop: Maintenance, dynamics: Dynamics, initial: States, key: PRNGKeyArr
             part.states[:, -1],
             jnp.where(failed, part.status, status),
             jnp.where(failed, part.end_time, end_time),
+            jax.tree.map(lambda new, old: jnp.where(end > t, new, old), commands.memory, memory),
         )
         outputs = jnp.where(inside, rows, len(loop.times)), part.states[:, :-1], part.reached[:, :-1]
         return carry, (t, commands.error, (burn_times, made[..., :3], delta_v, made[..., 3:]), outputs)
 
-    start = jnp.zeros(()), initial, jnp.zeros(count, int), jnp.full(count, duration)
-    (_, final, status, end_time), (cycle_times, errors, burns, outputs) = jax.lax.scan(
-        cycle, start, jax.random.split(key, loop.cycles)
-    )
+    keys = jax.random.split(key, loop.cycles)
+    memory = first_memory(loop.law, _estimate(loop, field, jnp.zeros(()), initial, keys[0]))
+    start = jnp.zeros(()), initial, jnp.zeros(count, int), jnp.full(count, duration), memory
+    (_, final, status, end_time, memory), (cycle_times, errors, burns, outputs) = jax.lax.scan(cycle, start, keys)
 
     def by_satellite(x: Array) -> Array:
         return jnp.swapaxes(x, 0, 1).reshape(count, -1, *x.shape[3:])
@@ -228,4 +230,5 @@ def _fly(loop: Maintenance, dynamics: Dynamics, initial: States, key: PRNGKeyArr
         loop.isp,
         loop.law.name,
         loop.law.kinds,
+        memory=memory,
     )

@@ -8,10 +8,11 @@ from jaxtyping import Array, Bool, Float
 
 from jaxorb.arrays import Scalar
 from jaxorb.control.law import Law, Plan
-from jaxorb.control.target import ECCENTRIC
+from jaxorb.control.target import Target
 from jaxorb.errors import InputError
 from jaxorb.geometry.anomalies import true_to_mean_anomaly
 from jaxorb.geometry.offsets import Orbit
+from jaxorb.geometry.regimes import ECCENTRIC
 from jaxorb.geometry.vectors import safe_arctan2, wrap_angle
 
 _AT_PERIGEE = 0.01  # radians of mean anomaly
@@ -20,8 +21,11 @@ _AT_PERIGEE = 0.01  # radians of mean anomaly
 class SchaubAlfriendLaw(Law):
     """Burns at perigee, at apogee and across the track, planned at each perigee of the chief.
 
+    The law is that of Schaub and Alfriend, Impulsive Feedback Control to Establish Specific Mean Orbit Elements of
+    Spacecraft Formations (2001).
+
     If `modified`, the cross-track burn takes the farther of its two places, and the part of a mean anomaly error
-    that would cost extra is left to drift out (arXiv:2010.00559, with the sign of its eq. 51 corrected).
+    that would cost extra is left to drift out (Kulik, arXiv:2010.00559, with the sign of its eq. 51 corrected).
     """
 
     modified: bool = eqx.field(static=True, default=False)
@@ -34,9 +38,9 @@ class SchaubAlfriendLaw(Law):
         return "modified" if self.modified else "schaub-alfriend"
 
     def check(self, chief: Orbit) -> None:
-        if chief.e < ECCENTRIC:
+        if chief.e < ECCENTRIC[0]:
             raise InputError(
-                f'The "{self.name}" law burns at the apsides, so it needs e above {ECCENTRIC}, but the chief has '
+                f'The "{self.name}" law burns at the apsides, so it needs e above {ECCENTRIC[0]}, but the chief has '
                 f'e = {chief.e:.2g}. Use "dead-band" or "auto".'
             )
 
@@ -64,3 +68,11 @@ class SchaubAlfriendLaw(Law):
         cross_track = speed * (1 + e * jnp.cos(f)) / eta * (dix * jnp.cos(latitude) + diy * jnp.sin(latitude))
         delta_v = jnp.zeros((3, 3)).at[:2, 0].set(radial).at[:2, 1].set(in_track).at[2, 2].set(cross_track)
         return Plan(jnp.array([0.0, jnp.pi, true_to_mean_anomaly(f, e) % (2 * jnp.pi)]), delta_v)
+
+
+def original_law(chief: Orbit, target: Target) -> SchaubAlfriendLaw:
+    return SchaubAlfriendLaw()
+
+
+def modified_law(chief: Orbit, target: Target) -> SchaubAlfriendLaw:
+    return SchaubAlfriendLaw(modified=True)

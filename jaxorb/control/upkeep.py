@@ -3,7 +3,7 @@
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, PyTree
 
 from jaxorb.constants import DAY
 from jaxorb.geometry.vectors import safe_norm
@@ -15,7 +15,7 @@ _YEAR = 365.25 * DAY
 
 
 class Upkeep(eqx.Module):
-    """The result of maintenance. Every cycle has a place for each of its law's burns; those not made are zero.
+    """The result of station-keeping. Every cycle has a place for each of its law's burns; those not made are zero.
 
     Attributes:
         flight: All satellites, chief first, at the output times.
@@ -25,6 +25,7 @@ class Upkeep(eqx.Module):
         burn_states: The deputy's inertial state just after each burn.
         cycle_times: When each cycle began [s]. Cycles that the flight did not need begin at its end.
         control_error: At those times, the length of target minus measured mean offsets, times a [m].
+        memory: What the law remembered at the end.
     """
 
     flight: Flight
@@ -38,6 +39,7 @@ class Upkeep(eqx.Module):
     isp: Float[Array, "*batch"]
     law: str = eqx.field(static=True)
     cycle_kinds: tuple[str, ...] = eqx.field(static=True)
+    memory: PyTree = eqx.field(default=None, kw_only=True)
 
     @property
     def ok(self) -> Bool[Array, "*batch"]:

@@ -1,6 +1,7 @@
 """Initial states from theory."""
 
 import math
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -10,19 +11,16 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb.arrays import Numbers, as_rows
-from jaxorb.control.target import ECCENTRIC, Target
 from jaxorb.design.formation import Formation
 from jaxorb.design.invariance import j2_invariance
-from jaxorb.design.shapes.element_shapes import RelativeElements, RelativeStates
+from jaxorb.design.shapes.catalogue import FIRST_GUESSES
 from jaxorb.design.shapes.interface import Offsets, Shape
-from jaxorb.design.shapes.round_shapes import RoundShape
 from jaxorb.errors import InputError
 from jaxorb.forces.zonal_gravity import ZonalGravity
 from jaxorb.geometry.elements import mean_motion, state_to_elements
 from jaxorb.geometry.offsets import Orbit, offset_orbit, offsets_of, orbit_of
-from jaxorb.geometry.rtn import from_rtn
+from jaxorb.geometry.regimes import ECCENTRIC, ramp
 from jaxorb.geometry.vectors import wrap_angle
-from jaxorb.models.epicycle_formation import epicycle_formation
 from jaxorb.models.mean_state import (
     from_mean_state,
     in_track_drift,
@@ -37,7 +35,7 @@ from jaxorb.propagation.flight import require_complete
 from jaxorb.propagation.propagate import propagate
 from jaxorb.safety.approach import closest_approach
 
-METHODS = ("auto", "hcw", "plain", "drift-free", "epicycle", "schaub-alfriend", "in-plane")
+_NEAR_CIRCULAR_METHODS = ("hcw", "epicycle")
 _COLLISION = 1.0  # metres
 _TRIM_PASSES = 3
 
@@ -62,8 +60,8 @@ def first_guess(
             "hcw" ignores it, and "epicycle" uses that model's drift-free condition; both are for round shapes.
             "plain" takes the shape as mean elements. "drift-free" also sets δa to stop the in-track drift.
             "schaub-alfriend" and "in-plane" set δa and δi by `j2_invariance`.
-            "auto" is "hcw" for round shapes about a near-circular chief, "plain" for explicit shapes, and
-            "drift-free" for the rest.
+            "auto" is "plain" for explicit shapes and "drift-free" for the rest, but for round shapes it passes to
+            "hcw" as the chief's eccentricity falls from 0.01 to 0.004.
         root_found: Solve an invariance condition in full.
         trim: A duration [s] over which to fly the formation, and then correct δa for the drift that is left.
         energy_matched: Make mean semi-major axes agree with the true energy, not only with first-order theory.
@@ -74,33 +72,37 @@ def first_guess(
     _require_flyable(dynamics, chief[None])
     orbit = mean_orbit(chief, field, energy_matched)
     shape.check(orbit)
-    method = _chosen(method, shape, orbit)
-    offsets = _conditioned(shape, orbit, field, method, root_found)
-    _require_apart(orbit, offsets, field, may_drift=method == "plain")
+    if method not in FIRST_GUESSES:
+        raise InputError(f"The first guess is one of {', '.join(FIRST_GUESSES)}, not {method!r}.")
 
-    if isinstance(shape, RelativeStates) and method == "plain":
-        states = jnp.concatenate([chief[None], from_rtn(chief, shape.states)])
-        offsets = mean_offsets(states, field)
-    elif isinstance(shape, RoundShape) and method in ("hcw", "epicycle"):
-        states = jnp.concatenate([chief[None], _round_deputies(shape, chief, field, method)])
-    else:
-        states = _place(chief, orbit, offsets, field, energy_matched)
-    _require_flyable(dynamics, states)
-    if trim is not None:
-        states, change = _trimmed(dynamics, states, orbit, field, trim)
-        offsets = offsets if method == "hcw" else offsets.at[:, 0].add(change)
-    return Formation(shape, states, Target(offsets, shape.follows_perigee))
+    def guess(method: str) -> tuple[States, Offsets]:
+        deputies = _own_placement(shape, method, chief, orbit, field)
+        offsets = _conditioned(shape, orbit, field, method, root_found)
+        _require_apart(orbit, offsets, field, may_drift=method == "plain")
+        if deputies is None:
+            states = _place(chief, orbit, offsets, field, energy_matched)
+        else:
+            states = jnp.concatenate([chief[None], deputies])
+            offsets = mean_offsets(states, field) if method == "plain" else offsets
+        _require_flyable(dynamics, states)
+        if trim is not None:
+            states, change = _trimmed(dynamics, states, orbit, field, trim)
+            offsets = offsets if method == "hcw" else offsets.at[:, 0].add(change)
+        return states, offsets
+
+    weights = shape.auto_guesses(orbit) if method == "auto" else {method: 1.0}
+    guesses = [jax.tree.map(partial(jnp.multiply, weight), guess(name)) for name, weight in weights.items() if weight]
+    states, offsets = jax.tree.map(lambda *parts: sum(parts[1:], parts[0]), *guesses)
+    return Formation(shape, states.at[0].set(chief), eqx.filter_jit(shape.target)(orbit, offsets, field.mu))
 
 
-def _chosen(method: str, shape: Shape, orbit: Orbit) -> str:
-    is_round = isinstance(shape, RoundShape) and orbit.e < ECCENTRIC
-    if method not in METHODS:
-        raise InputError(f"The first guess is one of {', '.join(METHODS)}, not {method!r}.")
-    if method in ("hcw", "epicycle") and not is_round:
+def _own_placement(shape: Shape, method: str, chief: State, orbit: Orbit, field: ZonalGravity) -> Array | None:
+    if method not in _NEAR_CIRCULAR_METHODS:
+        return shape.place(method, chief, field)
+    deputies = shape.place(method, chief, field) if orbit.e < ECCENTRIC[0] else None
+    if deputies is None:
         raise InputError(f'"{method}" places circles and ellipses about a near-circular chief only. Use "drift-free".')
-    if method != "auto":
-        return method
-    return "hcw" if is_round else "plain" if isinstance(shape, RelativeStates | RelativeElements) else "drift-free"
+    return deputies
 
 
 def _conditioned(shape: Shape, orbit: Orbit, field: ZonalGravity, method: str, root_found: bool) -> Offsets:
@@ -140,22 +142,10 @@ def _place(chief: State, orbit: Orbit, offsets: Offsets, field: ZonalGravity, fr
     )
 
 
-def _round_deputies(shape: RoundShape, chief: State, field: ZonalGravity, method: str) -> Float[Array, "deputy 6"]:
-    if method == "hcw":
-        return eqx.filter_jit(_hcw_deputies)(shape, chief, field)
-    # A deputy is lowest, so at its perigee, where its slot's angle is -90°.
-    perigees = -jnp.pi / 2 - shape.phase - 2 * jnp.pi * jnp.arange(shape.deputies) / shape.deputies
-    return epicycle_formation(chief, shape.radius, perigees, cross_track=shape.tilt, sense=-1, gravity=field)
-
-
-def _hcw_deputies(shape: RoundShape, chief: State, field: ZonalGravity) -> Float[Array, "deputy 6"]:
-    return from_rtn(chief, shape.hcw_states(chief, field.mu))
-
-
 def _trimmed(
     dynamics: Dynamics, states: States, orbit: Orbit, field: ZonalGravity, duration: float
 ) -> tuple[States, Float[Array, " deputy"]]:
-    """Fit a line to each deputy's mean anomaly difference at the chief's apogees, and cancel its slope with δa."""
+    """Fit a line to each deputy's mean anomaly difference at the chief's apogees, and cancel that drift with δa."""
     rate = float(orbit_rates(orbit, field)[2])
     first = float((jnp.pi - orbit.mean_angle + orbit.perigee) % (2 * jnp.pi)) / rate
     times = first + 2 * np.pi / rate * np.arange(math.floor((duration - first) * rate / (2 * np.pi)) + 1)
@@ -164,8 +154,8 @@ def _trimmed(
     total = jnp.zeros(len(states) - 1)
     for _ in range(_TRIM_PASSES):
         flight = require_complete(propagate(dynamics, states, times))
-        slopes = np.polyfit(times, np.unwrap(_anomaly_gaps(flight.states, field)).T, 1)[0]
-        change = slopes / (1.5 * rate)
+        drifts = np.polyfit(times, np.unwrap(_anomaly_gaps(flight.states, field)).T, 1)[0]
+        change = drifts / (1.5 * rate)
         states, total = _raised(states, change, field), total + change
     return states, total
 
@@ -177,7 +167,7 @@ def _anomaly_gaps(states: Float[Array, "satellite time 6"], field: ZonalGravity)
     chief = orbit_of(mean[0], field.mu)
     offsets = offsets_of(chief, mean[1:], field.mu)
     turn = wrap_angle(offset_orbit(chief, offsets).perigee - chief.perigee)
-    return offsets[..., 1] - jnp.where(chief.e > ECCENTRIC, turn, 0.0)
+    return offsets[..., 1] - ramp(chief.e, ECCENTRIC) * turn
 
 
 @jax.jit

@@ -8,7 +8,7 @@ from jaxorb.design.shapes.interface import Shape
 
 
 class Formation(eqx.Module):
-    """`states` are inertial, at t = 0, chief first. `target` is what maintenance would hold."""
+    """`states` are inertial, at t = 0, chief first. `target` is what station-keeping would hold."""
 
     shape: Shape
     states: Float[Array, "satellite 6"]

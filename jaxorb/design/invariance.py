@@ -26,8 +26,11 @@ def j2_invariance(
     """δa [m] and δi [rad] for a deputy whose mean eccentricity is `de` above that of the chief's mean `elements`.
 
     "schaub-alfriend" matches the rates of the node and of the mean argument of latitude. It suits near-circular
-    chiefs only, as perigee and anomaly drift apart. "in-plane" (Kulik) keeps the motion in the plane, and lets the
-    node drift. `root_found` solves the full rates in place of their linearisation.
+    chiefs only, as perigee and anomaly drift apart. "in-plane" keeps the motion in the plane, and lets the node
+    drift. `root_found` solves the full rates in place of their linearisation.
+
+    The sources are Schaub and Alfriend, J2 Invariant Relative Orbits for Spacecraft Formations (2001), and Kulik,
+    arXiv:2010.00559, eqs 17 to 20.
     """
     if condition not in _SINGULAR_AT:
         raise InputError(f'condition is "schaub-alfriend" or "in-plane", not {condition!r}.')
@@ -56,10 +59,10 @@ def j2_invariance(
             [anomaly, (perigee + c * node) / j2] if condition == "in-plane" else [node / j2, perigee + anomaly]
         )
 
-    def slopes(metres: np.ndarray) -> np.ndarray:
+    def jacobian(metres: np.ndarray) -> np.ndarray:
         return np.stack([mismatch(metres + step) - mismatch(metres - step) for step in np.eye(2)], axis=1) / 2
 
-    solved = root(mismatch, linear * [1, a], jac=slopes).x
+    solved = root(mismatch, linear * [1, a], jac=jacobian).x
     if not np.abs(mismatch(solved)).max() < 1e-4:
         raise ComputationError(f"The {condition} condition has no root near its linear solution. Use the linear one.")
     return as_float(solved / [1, a])

@@ -1,29 +1,38 @@
 """One orbit as a small change of another, in a form that is regular for circular and equatorial orbits.
 
 The six offsets are (δa/a, δλ, δex, δey, δix, δiy), on axes that start at the chief's node. The deputy's plane is the
-chief's, tilted by δix about the first axis and δiy about the second. To first order they are the quasi-nonsingular
-relative elements, but they never divide by sin i.
+chief's, tilted by δix about the first axis and δiy about the second. They never divide by sin i. To first order
+they are the quasi-nonsingular relative orbital elements (ROE), except that those count the deputy's eccentricity vector
+from its own node, which changes δe by e δiy cot i.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from jaxorb.arrays import Scalar
 from jaxorb.geometry.anomalies import equation_of_centre, true_longitude
 from jaxorb.geometry.elements import conic_elements, conic_state, node_axes, orbit_normal, orbit_plane
+from jaxorb.geometry.regimes import HAS_NODE, STEADY_NODE, ramp
 from jaxorb.geometry.vectors import safe_arctan2, safe_sqrt, unit, wrap_angle
 
 Batch = Float[Array, "*batch"]
 Axis = Float[Array, "*batch 3"]
 Six = Float[Array, "*batch 6"]
 
-_EQUATORIAL = 0.03  # sin i, below which the node wanders too much to count angles from
-
 
 class Orbit(NamedTuple):
-    """An ellipse and a place on it, with angles counted from `first` towards `second`."""
+    """An ellipse and a place on it, with angles counted from `first` towards `second`.
+
+    Attributes:
+        a: The semi-major axis [m].
+        ex: e cos ω.
+        ey: e sin ω.
+        mean_angle: The mean argument of latitude, ω + M [rad].
+        first: An inertial unit vector in the orbit plane: the chief's ascending node, tilted with the plane.
+        second: The one a quarter of a revolution past it.
+    """
 
     a: Batch
     ex: Batch
@@ -45,27 +54,37 @@ class Orbit(NamedTuple):
         return jnp.cross(self.first, self.second)[..., 2]
 
     @property
-    def is_equatorial(self) -> Bool[Array, "*batch"]:
-        return 1 - self.cos_i**2 < _EQUATORIAL**2
+    def sin_i(self) -> Batch:
+        return safe_sqrt(self.first[..., 2] ** 2 + self.second[..., 2] ** 2)
 
     def state(self, mu: Scalar) -> Six:
         angle = true_longitude(self.mean_angle, self.ex, self.ey)
         return conic_state(self.a, self.ex, self.ey, angle, self.first, self.second, mu)
 
 
-def plane_axes(state: Six, initial: Six | None = None) -> tuple[Axis, Axis]:
-    """The node and the axis a quarter past it. A near-equatorial orbit keeps the node of its `initial` state."""
-    if initial is None:
-        return node_axes(*orbit_plane(state))
-    normal, (inclination, raan) = orbit_normal(state), orbit_plane(initial)
-    equatorial = jnp.sin(inclination)[..., None] < _EQUATORIAL
-    node = jnp.where(equatorial, node_axes(inclination, raan)[0], jnp.cross(jnp.array([0.0, 0.0, 1.0]), normal))
-    second = unit(jnp.cross(normal, node))
-    return jnp.cross(second, normal), second
+def plane_axes(state: Six) -> tuple[Axis, Axis]:
+    """The node and the axis a quarter past it. As the orbit becomes equatorial, the node gives way to the x axis."""
+    inclination, raan = orbit_plane(state)
+    weight = ramp(jnp.sin(inclination), HAS_NODE)
+    pairs = zip(node_axes(inclination, raan), _axes_towards(_on_equator(weight * raan), state), strict=True)
+    first, second = (jnp.where(weight[..., None] < 1, projected, exact) for exact, projected in pairs)
+    return first, second
 
 
-def orbit_of(state: Six, mu: Scalar, initial: Six | None = None) -> Orbit:
-    return _on_axes(state, *plane_axes(state, initial), mu)
+def regressed_axes(state: Six, initial: Float[Array, "6"], regression: Batch) -> tuple[Axis, Axis]:
+    """What has become of the `plane_axes` of the `initial` state.
+
+    They follow the node. Near the equator that wanders, so there they turn by the `regression` [rad] of theory.
+    """
+    inclination, raan = orbit_plane(initial)
+    tilt, weight = jnp.sin(inclination), ramp(jnp.sin(inclination), STEADY_NODE)
+    measured = jnp.cross(jnp.array([0.0, 0.0, 1.0]), orbit_normal(state)) / jnp.maximum(tilt, STEADY_NODE[0])
+    predicted = _on_equator(ramp(tilt, HAS_NODE) * raan + regression)
+    return _axes_towards(weight * measured + (1 - weight) * predicted, state)
+
+
+def orbit_of(state: Six, mu: Scalar) -> Orbit:
+    return orbit_on_axes(state, *plane_axes(state), mu)
 
 
 def offset_orbit(chief: Orbit, offsets: Six) -> Orbit:
@@ -78,7 +97,7 @@ def offsets_of(chief: Orbit, deputy: Six, mu: Scalar) -> Six:
     """The inverse of `offset_orbit`, for a deputy's state."""
     normal, other = jnp.cross(chief.first, chief.second), orbit_normal(deputy)
     half_tilt = jnp.cross(normal, other) / (1 + jnp.vecdot(normal, other))[..., None]
-    orbit = _on_axes(deputy, *_tilted(chief, half_tilt), mu)
+    orbit = orbit_on_axes(deputy, *_tilted(chief, half_tilt), mu)
     in_plane = (
         orbit.a / chief.a - 1,
         wrap_angle(orbit.mean_angle - chief.mean_angle),
@@ -96,10 +115,21 @@ def turn_eccentricity(offsets: Six, angle: Batch) -> Six:
     return jnp.stack(jnp.broadcast_arrays(*parts), axis=-1)
 
 
-def _on_axes(state: Six, first: Axis, second: Axis, mu: Scalar) -> Orbit:
+def orbit_on_axes(state: Six, first: Axis, second: Axis, mu: Scalar) -> Orbit:
     a, ex, ey, angle = conic_elements(state, first, second, mu)
     sine, cosine = jnp.sin(angle), jnp.cos(angle)
     return Orbit(a, ex, ey, angle - equation_of_centre(ex * cosine + ey * sine, ex * sine - ey * cosine), first, second)
+
+
+def _on_equator(right_ascension: Batch) -> Axis:
+    return jnp.stack([jnp.cos(right_ascension), jnp.sin(right_ascension), jnp.zeros_like(right_ascension)], axis=-1)
+
+
+def _axes_towards(direction: Axis, state: Six) -> tuple[Axis, Axis]:
+    """Axes in the orbit plane, the first as near to `direction` as it can be."""
+    normal = orbit_normal(state)
+    second = unit(jnp.cross(normal, direction))
+    return jnp.cross(second, normal), second
 
 
 def _tilted(orbit: Orbit, gibbs: Axis) -> tuple[Axis, Axis]:

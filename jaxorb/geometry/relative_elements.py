@@ -1,4 +1,4 @@
-"""Quasi-nonsingular elements, and D'Amico's relative orbital elements built on them."""
+"""Quasi-nonsingular elements, and D'Amico's relative orbital elements (ROE) built on them."""
 
 import jax
 import jax.numpy as jnp
@@ -9,12 +9,14 @@ from jaxorb.arrays import Numbers, Scalar, as_rows, is_traced
 from jaxorb.constants import EARTH_MU
 from jaxorb.errors import InputError
 from jaxorb.geometry.elements import node_axes, orbit_plane
-from jaxorb.geometry.offsets import Orbit, orbit_of
-from jaxorb.geometry.vectors import wrap_angle
+from jaxorb.geometry.offsets import Orbit, offsets_of, orbit_on_axes
+from jaxorb.geometry.regimes import ramp
+from jaxorb.geometry.vectors import safe_norm, wrap_angle
 
 Rows = Float[Array, "*batch 6"]
 
-_LEAST_TILT = 1e-6
+LEAST_TILT = 1e-6  # sin i, below which a chief has no ROE
+_NODES_PART = (0.25, 0.5)  # |δi| over sin i: beyond this the deputy's node is unrelated to the chief's
 
 
 def to_relative_elements(chief: Numbers, deputy: Numbers, *, mu: Scalar = EARTH_MU) -> Rows:
@@ -43,8 +45,9 @@ def from_relative_elements(chief: Numbers, relative: Numbers, *, mu: Scalar = EA
 @jax.jit
 def state_to_nonsingular(state: Rows, mu: Scalar) -> Rows:
     """Osculating (a, u = M + ω, e cos ω, e sin ω, i, Ω) of a closed orbit. They are smooth at e = 0."""
-    a, ex, ey, u, _, _ = orbit_of(state, mu)
-    return jnp.stack([a, u, ex, ey, *orbit_plane(state)], axis=-1)
+    plane = orbit_plane(state)
+    a, ex, ey, u, _, _ = orbit_on_axes(state, *node_axes(*plane), mu)
+    return jnp.stack([a, u, ex, ey, *plane], axis=-1)
 
 
 @jax.jit
@@ -69,6 +72,31 @@ def deputy_from_relative(chief: Rows, relative: Rows) -> Rows:
     return chief + jnp.stack([a * da, d_lambda - d_raan * jnp.cos(i), dex, dey, dix, d_raan], axis=-1)
 
 
+def offsets_from_relative(chief: Orbit, relative: Rows, mu: Scalar) -> tuple[Rows, Float[Array, "*batch"]]:
+    """The offsets of deputies with these ROE, and how far [rad] each one's node lies ahead of the chief's.
+
+    ROE are singular about an equatorial chief. As they become so, the six numbers are taken for offsets.
+    """
+    weight = regularity(chief, relative)
+    i = jnp.where(weight > 0, orbit_plane(chief.state(mu))[0], jnp.pi / 2)
+    elements = jnp.stack(jnp.broadcast_arrays(chief.a, chief.mean_angle, chief.ex, chief.ey, i, 0.0), axis=-1)
+    deputy = deputy_from_relative(elements, relative)
+    exact = offsets_of(Orbit(*chief[:4], *node_axes(i, 0 * i)), nonsingular_to_state(deputy, mu), mu)
+    change = (exact - relative).at[..., 1].set(wrap_angle(exact[..., 1] - relative[..., 1]))
+    return relative + weight[..., None] * change, weight * deputy[..., 5] * jnp.cos(i)
+
+
+def regularity(chief: Orbit, relative: Rows) -> Float[Array, "*batch"]:
+    """1 where these ROE are far from their singularity at the equator, falling to 0 near it."""
+    return 1 - ramp(jnp.maximum(safe_norm(relative[..., 4:]), 1e-15) / jnp.maximum(chief.sin_i, 1e-15), _NODES_PART)
+
+
+def keep_relative_elements(offsets: Rows, node_shift: Float[Array, "*batch"], initial: Orbit, chief: Orbit) -> Rows:
+    """The offsets that keep their ROE as the chief's eccentricity vector moves from that of `initial`."""
+    change = jnp.expm1(1j * node_shift) * (chief.ex - initial.ex + 1j * (chief.ey - initial.ey))
+    return offsets + jnp.stack(jnp.broadcast_arrays(0.0, 0.0, change.real, change.imag, 0.0, 0.0), axis=-1)
+
+
 @jax.jit
 def _to_relative(chief: Rows, deputy: Rows, mu: Scalar) -> Rows:
     return relative_from_nonsingular(state_to_nonsingular(chief, mu), state_to_nonsingular(deputy, mu))
@@ -88,5 +116,5 @@ def _check(state: Rows, mu: Scalar, name: str) -> None:
     known = np.asarray(elements)
     if not np.isfinite(known).all():
         raise InputError(f"Relative elements need closed orbits, and the {name}'s is not one. Use to_rtn instead.")
-    if name == "chief" and (np.sin(known[..., 4]) < _LEAST_TILT).any():
+    if name == "chief" and (np.sin(known[..., 4]) < LEAST_TILT).any():
         raise InputError("Relative elements are singular about an equatorial chief, which has no node. Use to_rtn.")

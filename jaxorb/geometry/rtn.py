@@ -1,4 +1,7 @@
-"""The chief's rotating frame: radial, transverse (in-track) and normal (cross-track)."""
+"""The chief's rotating frame: radial, transverse (in-track) and normal (cross-track).
+
+RTN is also called RIC, RSW, the Hill frame or, with these axes, LVLH.
+"""
 
 import jax
 import jax.numpy as jnp

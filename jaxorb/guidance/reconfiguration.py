@@ -19,7 +19,6 @@ from jaxorb.control.upkeep import with_idle_chief
 from jaxorb.design.first_guess import first_guess
 from jaxorb.design.formation import Formation
 from jaxorb.design.shapes.interface import Shape
-from jaxorb.design.shapes.round_shapes import RoundShape
 from jaxorb.errors import ComputationError, InputError
 from jaxorb.geometry.elements import orbital_period
 from jaxorb.geometry.offsets import offsets_of, orbit_of
@@ -73,7 +72,7 @@ def reconfigure(
 
     transitions, free = jax.jacfwd(coast, has_aux=True)(jnp.zeros(6))
     final = require_complete(free).states[:, -1]
-    method = "drift-free" if method == "auto" and isinstance(shape, RoundShape) else method
+    method = shape.usual_guess if method == "auto" else method
     formation = first_guess(dynamics, final[0], shape, method=method)
     goal, (coasted, slopes) = _final_offsets(formation.states, mu)[0], _final_offsets(final, mu)
     transitions = np.asarray(transitions)

@@ -1,4 +1,7 @@
-"""Mean orbits as states: where a satellite would be without the short-period motion that J2 adds."""
+"""Mean orbits as states: where a satellite would be without the short-period motion that J2 adds.
+
+The theory is Brouwer's (1959) to first order, in Lyddane's (1963) variables.
+"""
 
 from collections.abc import Callable
 
@@ -10,7 +13,9 @@ from jaxorb.forces.interface import Gravity
 from jaxorb.forces.zonal_gravity import ZonalGravity
 from jaxorb.geometry.elements import elements_to_state, state_to_elements
 from jaxorb.geometry.mean_elements import mean_to_osculating, osculating_to_mean, secular_rates
-from jaxorb.geometry.offsets import Orbit, offsets_of, orbit_of
+from jaxorb.geometry.offsets import Orbit, offsets_of, orbit_of, orbit_on_axes, regressed_axes
+from jaxorb.geometry.regimes import STEADY_OSCULATING_PERIGEE, ramp
+from jaxorb.geometry.rtn import rtn_axes
 
 States = Float[Array, "*batch 6"]
 Batch = Float[Array, "*batch"]
@@ -62,6 +67,29 @@ def orbit_rates(orbit: Orbit, field: ZonalGravity) -> tuple[Batch, Batch, Batch]
     """Secular rates of node, perigee and mean anomaly."""
     i = jnp.arccos(jnp.clip(orbit.cos_i, -1 + 1e-15, 1 - 1e-15))
     return secular_rates(orbit.a, orbit.ex**2 + orbit.ey**2, i, mu=field.mu, j2=field.j2, radius=field.radius)
+
+
+def osculating_orbits(elapsed: Float[Array, " time"], states: Float[Array, "time 6"], field: ZonalGravity) -> Orbit:
+    """A flight's orbit at each time, on the axes that station-keeping would find from its mean orbit."""
+    start, elements = states[0], state_to_elements(states[0], mu=field.mu)
+    # Near the equator, where the rate is used, J2 leaves p alone. So only the mean motion needs its mean value.
+    to_mean = (_true_energy(start, field) / _mean_energy(elements, field)) ** 1.5
+    regression = orbit_rates(orbit_of(start, field.mu), field)[0] * to_mean * elapsed
+    return orbit_on_axes(states, *regressed_axes(states, start, regression), field.mu)
+
+
+def with_steady_perigee(orbit: Orbit, states: States, field: ZonalGravity) -> Orbit:
+    """The osculating `orbit` of `states`, less the short-period terms of its eccentricity vector.
+
+    These are the terms of a circular orbit. That is where they matter, and they cost far less than `to_mean_state`.
+    """
+    radial, in_track, _ = jnp.unstack(rtn_axes(states), axis=-2)
+    latitude = jnp.vecdot(radial, orbit.first) + 1j * jnp.vecdot(radial, orbit.second)  # exp(ju)
+    tilted = in_track[..., 2] + 1j * radial[..., 2]  # sin i exp(ju)
+    size = 1.5 * field.j2 * (field.radius / (orbit.a * (1 - orbit.e**2))) ** 2
+    terms = size * latitude * (1 - 1.5 * tilted * tilted.conj() + tilted.conj() ** 2 / 4 + 7 * tilted**2 / 12)
+    terms = terms * (1 - ramp(orbit.e, STEADY_OSCULATING_PERIGEE))
+    return orbit._replace(ex=orbit.ex - terms.real, ey=orbit.ey - terms.imag)
 
 
 def in_track_drift(chief: Orbit, deputy: Orbit, field: ZonalGravity) -> Batch:

@@ -1,5 +1,6 @@
 """From a scenario's words to the objects that fly: dynamics, the chief's state, the shape and the times."""
 
+import pkgutil
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,9 +8,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb.arrays import as_float
+from jaxorb.control.choice import choose_law
+from jaxorb.control.law import Law
 from jaxorb.design.first_guess import first_guess
 from jaxorb.design.formation import Formation
-from jaxorb.design.shapes import element_shapes, round_shapes, tetrahedron, wheels
+from jaxorb.design.shapes import element_shapes
+from jaxorb.design.shapes.catalogue import SHAPES
 from jaxorb.design.shapes.interface import Shape
 from jaxorb.environment.atmosphere import Atmosphere, Exponential, HarrisPriester
 from jaxorb.environment.epoch import Epoch
@@ -27,24 +31,13 @@ from jaxorb.geometry.mean_elements import mean_to_osculating
 from jaxorb.geometry.rtn import to_rtn
 from jaxorb.io.ephemeris import Ephemeris, regular_times
 from jaxorb.io.read import read_orbit
+from jaxorb.models.mean_state import mean_orbit, zonal_part
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.study.inputs import InputFile, read_inputs
-from jaxorb.study.scenario.design_sections import FormationSection
+from jaxorb.study.scenario.design_sections import FormationSection, MaintenanceSection
 from jaxorb.study.scenario.schema import Scenario
 from jaxorb.study.scenario.sections import FILE_KEYS, SatelliteSection
 from jaxorb.text import located, quoted
-
-SHAPES: dict[str, Any] = {
-    "projected-circle": round_shapes.ProjectedCircle,
-    "space-circle": round_shapes.SpaceCircle,
-    "in-plane-ellipse": round_shapes.InPlaneEllipse,
-    "string": element_shapes.String,
-    "helix": element_shapes.Helix,
-    "chao-wheel": wheels.ChaoWheel,
-    "eccentric-wheel": wheels.EccentricWheel,
-    "perch": wheels.Perch,
-    "tetrahedron": tetrahedron.Tetrahedron,
-}
 
 
 @dataclass(frozen=True)
@@ -95,7 +88,14 @@ def build_dynamics(scenario: Scenario, craft: Spacecraft, epoch: Epoch, end: flo
 def build_shape(section: FormationSection, deputies: int) -> Shape:
     if section.shape not in SHAPES:
         raise InputError(f"shape: choose one of {', '.join(SHAPES)} here.")
-    return SHAPES[section.shape](deputies=deputies, **section.sizes)
+    return pkgutil.resolve_name(SHAPES[section.shape].source)(deputies=deputies, **section.sizes)
+
+
+def build_law(setup: Setup) -> Law:
+    """The law of [maintenance], for the first guess."""
+    section, guess = setup.scenario.maintenance or MaintenanceSection(), setup.first_guess
+    chief = mean_orbit(guess.states[0], zonal_part(setup.dynamics.gravity))
+    return choose_law(section.law, chief, guess.target, **section.law_keys)
 
 
 def _read(scenario: Scenario, section: SatelliteSection, key: str) -> Ephemeris | None:
@@ -111,8 +111,9 @@ def _names(sections: list[SatelliteSection], files: tuple[Ephemeris | None, ...]
         section.name or (file.name if file else None) or (f"deputy-{k}" if k else "chief")
         for k, (section, file) in enumerate(zip(sections, files, strict=True))
     )
-    for name in [name for name in names if names.count(name) > 1][:1]:
-        raise InputError(f"Two satellites are called {quoted(name)}. Give one of them another name.")
+    repeated = [name for name in names if names.count(name) > 1]
+    if repeated:
+        raise InputError(f"Two satellites are called {quoted(repeated[0])}. Give one of them another name.")
     return names
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxorb.arrays import Scalar
-from jaxorb.design.optimisation.local_model import Linearisation, Merit
+from jaxorb.design.optimisation.local_model import LinearisedDesigns, Merit
 from jaxorb.design.optimisation.objectives import Objective
 from jaxorb.geometry.offsets import offset_orbit
 from jaxorb.geometry.rtn import from_rtn
@@ -24,7 +24,7 @@ class Flyer(eqx.Module):
     dispersions: Float[Array, "sample satellite 6"]
     tolerance: Scalar | None
 
-    def linearise(self, merit: Merit, points: Points) -> tuple[Linearisation, Flight]:
+    def linearise(self, merit: Merit, points: Points) -> tuple[LinearisedDesigns, Flight]:
         # A deputy's features depend on no other deputy, so six directions shared by all give every derivative.
         def features(shift: Float[Array, "6"]) -> tuple[Array, tuple[Array, Flight]]:
             states = _dispersed(merit, points, shift, self.chief, self.dispersions)
@@ -33,8 +33,10 @@ class Flyer(eqx.Module):
             return values, (values, flight)
 
         # Outside jit, so that the chunks use every core and the adaptive solver is compiled only if it is needed.
-        slopes, (values, flight) = jax.jacfwd(features, has_aux=True)(jnp.zeros(6))
-        return Linearisation(points, values, slopes[:, :, 1:], jnp.asarray(np.all(flight.ok, axis=(1, 2)))), flight
+        partials, (values, flight) = jax.jacfwd(features, has_aux=True)(jnp.zeros(6))
+        return LinearisedDesigns(
+            points, values, partials[:, :, 1:], jnp.asarray(np.all(flight.ok, axis=(1, 2)))
+        ), flight
 
 
 @eqx.filter_jit
@@ -56,13 +58,15 @@ def _features(objective: Objective, states: Float[Array, "start sample satellite
 
 
 def unit_basis(
-    slopes: Float[Array, "deputy time feature 6"], free: np.ndarray, size: float
+    partials: Float[Array, "deputy time feature 6"], free: np.ndarray, size: float
 ) -> Float[Array, "deputy 6 6"]:
     """Combinations of the free offsets that each move a deputy by `size` RMS, and independently of each other."""
-    moves = np.asarray(slopes)[:, :, :3][..., free].reshape(len(slopes), -1, free.sum()) / np.sqrt(slopes.shape[1])
-    _, strengths, directions = np.linalg.svd(moves, full_matrices=False)
-    basis = np.zeros((len(slopes), 6, 6))
-    basis[:, free, : strengths.shape[1]] = (
-        size * directions.mT / np.maximum(strengths, 1e-6 * strengths[:, :1])[:, None]
+    moves = np.asarray(partials)[:, :, :3][..., free].reshape(len(partials), -1, free.sum()) / np.sqrt(
+        partials.shape[1]
+    )
+    _, singular_values, directions = np.linalg.svd(moves, full_matrices=False)
+    basis = np.zeros((len(partials), 6, 6))
+    basis[:, free, : singular_values.shape[1]] = (
+        size * directions.mT / np.maximum(singular_values, 1e-6 * singular_values[:, :1])[:, None]
     )
     return jnp.asarray(basis)

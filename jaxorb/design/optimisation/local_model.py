@@ -22,10 +22,10 @@ Point = Float[Array, " variable"]  # six numbers for each deputy, then the chang
 Features = Float[Array, "sample satellite time feature"]
 
 
-class Linearisation(NamedTuple):
+class LinearisedDesigns(NamedTuple):
     point: Point
     features: Features
-    slopes: Float[Array, "sample deputy time feature 6"]
+    partials: Float[Array, "sample deputy time feature 6"]
     ok: Bool[Array, ""]
 
 
@@ -39,6 +39,7 @@ class Merit(eqx.Module):
     basis: Float[Array, "deputy 6 6"]
     scale: Float[Array, ""]
     penalty: Float[Array, ""]
+    tilt_stiffness: Float[Array, ""] | None = None
 
     def shape_at(self, point: Point) -> Any:
         shape: Any = self.objective.shape
@@ -52,30 +53,33 @@ class Merit(eqx.Module):
         change = 0.0 if turned is shape else turned.offsets(self.chief, mu) - shape.offsets(self.chief, mu)
         return self.first_offsets + change + jnp.einsum("dij,dj->di", self.basis, point[:-1].reshape(-1, 6))
 
-    def predict(self, known: Linearisation, point: Point) -> Features:
+    def predict(self, known: LinearisedDesigns, point: Point) -> Features:
         step = self.offsets(point) - self.offsets(known.point)
-        moved = known.features[:, 1:] + jnp.einsum("mdtfk,dk->mdtf", known.slopes, step)
+        moved = known.features[:, 1:] + jnp.einsum("mdtfk,dk->mdtf", known.partials, step)
         return jnp.concatenate([known.features[:, :1], moved], axis=1)
 
     def mean_cost(self, features: Features) -> Float[Array, ""]:
         return jnp.mean(jax.vmap(self.objective.cost)(features))
 
     def extra_residuals(self, features: Features, point: Point) -> Float[Array, " residual"]:
+        anchor = _ANCHOR * point
+        if self.tilt_stiffness is not None:
+            anchor = jnp.append(anchor, self.tilt_stiffness * jnp.vecdot(self.basis[:, 4], point[:-1].reshape(-1, 6)))
         if self.limits.least is None and self.limits.greatest is None:
-            return _ANCHOR * point
+            return anchor
         times, mu = self.objective.times, self.objective.field.mu
         penalties = jax.vmap(lambda one: self.limits.penalties(times, one[..., :6], mu))(features)
-        return jnp.append(jnp.sqrt(self.penalty) * penalties, _ANCHOR * point)
+        return jnp.append(jnp.sqrt(self.penalty) * penalties, anchor)
 
     def __call__(self, features: Features, point: Point) -> Float[Array, ""]:
         return self.mean_cost(features) / self.scale + jnp.sum(self.extra_residuals(features, point) ** 2)
 
 
 @eqx.filter_jit
-def propose(merit: Merit, known: Linearisation, damping: Array, method: str) -> tuple[Array, Array]:
+def propose(merit: Merit, known: LinearisedDesigns, damping: Array, method: str) -> tuple[Array, Array]:
     """For each start, the best point of its damped linear model, and the merit that the model promises there."""
 
-    def one(known: Linearisation, damping: Float[Array, ""]) -> tuple[Point, Array]:
+    def one(known: LinearisedDesigns, damping: Float[Array, ""]) -> tuple[Point, Array]:
         def residuals(point: Point, _: None) -> Array:
             features = merit.predict(known, point)
             own = jax.vmap(merit.objective)(features).ravel() / jnp.sqrt(merit.scale * len(features))

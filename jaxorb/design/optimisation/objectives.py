@@ -11,10 +11,9 @@ from jaxtyping import Array, Float
 
 from jaxorb.control.law import Law
 from jaxorb.design.shapes.interface import Shape, States, Times
-from jaxorb.design.shapes.tetrahedron import apogee_weights, tetrahedron_quality
 from jaxorb.forces.zonal_gravity import ZonalGravity
 from jaxorb.geometry.offsets import Orbit, offsets_of, turn_eccentricity
-from jaxorb.geometry.vectors import safe_norm, safe_sqrt
+from jaxorb.geometry.vectors import safe_sqrt
 from jaxorb.models.mean_state import orbit_rates
 
 Features = Float[Array, "satellite time feature"]
@@ -68,9 +67,9 @@ class _Trend(Objective):
         return jnp.concatenate([states, turn_eccentricity(offsets_of(chief, states, self.field.mu), -turn)], axis=-1)
 
     def rates(self, features: Features) -> tuple[Orbit, Float[Array, "deputy 6"]]:
-        """The chief's first orbit, and the slope of a line through each offset."""
+        """The chief's first orbit, and each offset's secular rate from a straight-line fit."""
         _, initial, _ = self.shape.follow(self.times, features[0, :, :6], self.field)
-        # Fading the ends and the perigees out keeps short-period terms from leaking into the slope.
+        # Fading the ends and the perigees out keeps short-period terms from leaking into the rate.
         share = (self.times - self.times[0]) / (self.times[-1] - self.times[0])
         weights = (jnp.sin(jnp.pi * share) ** 2 + 1e-6) * jnp.sum(features[0, :, :3] ** 2, axis=-1)
         centred = self.times - jnp.average(self.times, weights=weights)
@@ -100,21 +99,18 @@ class DeltaV(_Trend):
     def __call__(self, features: Features) -> Float[Array, ""]:
         initial, rates = self.rates(features)
         pace = orbit_rates(initial, self.field)[2]
-        cycle = 2 * jnp.pi * self.law.revolutions / pace
-        plans = jax.vmap(lambda rate: self.law.plan(initial, -rate * cycle, rate[1] / pace, self.field.mu))(rates)
-        return jnp.sum(safe_norm(plans.delta_v)) * (self.times[-1] - self.times[0]) / cycle
+        costs = jax.vmap(lambda rate: self.law.steady_cost(initial, rate / pace, self.field.mu))(rates)
+        return jnp.sum(costs) * (self.times[-1] - self.times[0]) * pace
 
 
 class Quality(Objective):
-    """One minus the tetrahedron's mean quality near apogee, plus the squared relative error of its mean side."""
+    """The shape's own measure."""
 
     name: ClassVar[str] = "quality"
     unit: ClassVar[str] = ""
 
     def __call__(self, features: Features) -> Float[Array, ""]:
-        weights = apogee_weights(features[0], self.field.mu)
-        side_error = jnp.mean(self.shape.residuals(self.times, features, self.field)[..., 0] * jnp.sqrt(weights))
-        return 1 - jnp.mean(weights * tetrahedron_quality(features)) + (side_error / self.shape.side) ** 2  # type: ignore[attr-defined]
+        return self.shape.quality_loss(self.times, features, self.field)
 
 
 class UserObjective(Objective):

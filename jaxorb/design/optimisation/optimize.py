@@ -5,7 +5,7 @@ orbital offsets a formation is nearly linear, so a few flights are enough, howev
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import equinox as eqx
@@ -16,23 +16,24 @@ from jaxtyping import Array, Float
 
 from jaxorb import limits
 from jaxorb.arrays import Numbers, Scalar, as_float, as_rows, require_positive
+from jaxorb.control.choice import choose_law
 from jaxorb.control.law import Law
-from jaxorb.control.maintenance import choose_law
-from jaxorb.control.target import ECCENTRIC, Target
 from jaxorb.design.formation import Formation
 from jaxorb.design.optimisation import objectives
 from jaxorb.design.optimisation.linearisation import Flyer, nominal_states, unit_basis
-from jaxorb.design.optimisation.local_model import Linearisation, Merit, propose
+from jaxorb.design.optimisation.local_model import LinearisedDesigns, Merit, propose
 from jaxorb.design.optimisation.separation_limits import SeparationLimits
-from jaxorb.design.shapes.tetrahedron import Tetrahedron
+from jaxorb.design.shapes.interface import Shape
 from jaxorb.errors import ComputationError, InputError
 from jaxorb.geometry.offsets import Orbit, offsets_of, orbit_of
-from jaxorb.models.mean_state import mean_offsets, zonal_part
+from jaxorb.geometry.regimes import ECCENTRIC, ramp
+from jaxorb.models.mean_state import mean_offsets, mean_orbit, zonal_part
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.flight import require_complete
 
 _SMALL_GAIN = 1e-4  # of the merit
 _PENALTIES = (1e1, 1e3, 1e5, 1e7)
+_TILT_ANCHOR = 0.01  # holds δix back, ever less firmly as the chief becomes eccentric
 _START_SPREAD = 0.3  # of the formation's size
 _DENSE_JACOBIAN = 20_000_000  # entries, above which Gauss-Newton gives way to L-BFGS
 
@@ -93,14 +94,14 @@ def optimize(
         starts: How many searches to run in one batch. All but the first begin at random.
         dispersions: RTN errors of the initial states, of shape (sample, satellite, 6). The mean objective over them
             is minimised, and the constraints hold for each.
-        law: The maintenance law that "delta-v" prices.
+        law: The station-keeping law that "delta-v" prices.
         progress: Called with the number of iterations done.
     """
     times, field, chief = as_float(times), zonal_part(dynamics.gravity), formation.states[0]
     errors = as_rows(np.zeros((1, *formation.states.shape)) if dispersions is None else dispersions, "dispersions")
     _check(formation, times, errors, starts)
     orbit, offsets = _osculating(formation.states, field.mu)
-    goal = _objective(objective, formation, times, field, orbit, law)
+    goal = _objective(objective, formation, times, field, law)
     bounds, flyer = _limits(min_separation, max_separation), Flyer(dynamics, chief, errors, tolerance)
 
     count = offsets.size + 1
@@ -134,8 +135,8 @@ def optimize(
 
 
 def _search(
-    flyer: Flyer, merit: Merit, known: Linearisation, max_iterations: int, progress: Callable[[int], None] | None
-) -> tuple[Merit, Linearisation, np.ndarray, int]:
+    flyer: Flyer, merit: Merit, known: LinearisedDesigns, max_iterations: int, progress: Callable[[int], None] | None
+) -> tuple[Merit, LinearisedDesigns, np.ndarray, int]:
     """Damped steps until no start expects a gain; then stiffer penalties, if none has met the constraints yet."""
     output = eqx.filter_eval_shape(merit.objective, known.features[0, 0])
     dense = known.features[0, ..., 0].size * 3 * known.point.shape[1] <= _DENSE_JACOBIAN
@@ -160,10 +161,10 @@ def _search(
 
 
 @eqx.filter_jit
-def _assess(merit: Merit, known: Linearisation) -> tuple[Array, Array, dict[str, Array]]:
+def _assess(merit: Merit, known: LinearisedDesigns) -> tuple[Array, Array, dict[str, Array]]:
     """Each start's merit, mean cost, and worst overshoot of each limit."""
 
-    def one(known: Linearisation) -> tuple[Array, Array, dict[str, Array]]:
+    def one(known: LinearisedDesigns) -> tuple[Array, Array, dict[str, Array]]:
         value, times, mu = merit(known.features, known.point), merit.objective.times, merit.objective.field.mu
         overshoots = jax.vmap(lambda sample: merit.limits.overshoots(times, sample[..., :6], mu))(known.features)
         usable = known.ok & jnp.isfinite(value)
@@ -173,7 +174,7 @@ def _assess(merit: Merit, known: Linearisation) -> tuple[Array, Array, dict[str,
 
 
 @jax.jit
-def _choose(better: Array, new: Linearisation, old: Linearisation) -> Linearisation:
+def _choose(better: Array, new: LinearisedDesigns, old: LinearisedDesigns) -> LinearisedDesigns:
     return jax.tree.map(lambda a, b: jax.vmap(jnp.where)(better, a, b), new, old)
 
 
@@ -187,37 +188,39 @@ def _feasible(overshoots: dict[str, np.ndarray], merits: np.ndarray) -> np.ndarr
     return np.all([np.isfinite(merits), *(share <= 0 for share in overshoots.values())], axis=0)
 
 
-def _scaled(merit: Merit, known: Linearisation, first_cost: float) -> Merit:
-    goal, free = merit.objective, np.ones(6, dtype=bool)
+def _scaled(merit: Merit, known: LinearisedDesigns, first_cost: float) -> Merit:
+    goal, free, freedom = merit.objective, np.ones(6, dtype=bool), 1.0
     # A wheel's error does not see the plane, which would then wander off for a tiny gain. Only δix has a real use.
     if goal.keeps_size or (goal.name == "shape" and goal.shape.in_plane):
         free[1:4], free[5] = not goal.keeps_size, False
-        free[4] = goal.shape.in_plane and merit.chief.e > ECCENTRIC and not getattr(goal.shape, "cross_track", 0.0)
+        freedom = float(ramp(merit.chief.e, ECCENTRIC)) * goal.shape.free_inclination
+        free[4] = freedom > 0
     size = max(float(merit.chief.a) * np.linalg.norm(merit.first_offsets, axis=1).mean(), 1.0)
     scale = size**2 if goal.unit == "m" else abs(first_cost) or 1.0
-    basis = unit_basis(np.asarray(known.slopes)[0, 0], free, size)
-    return eqx.tree_at(lambda m: (m.basis, m.scale), merit, (basis, as_float(scale)))
+    basis = unit_basis(np.asarray(known.partials)[0, 0], free, size)
+    stiffness = as_float(_TILT_ANCHOR * (1 / freedom - 1) * merit.chief.a / size) if 0 < freedom < 1 else None
+    return replace(merit, basis=basis, scale=as_float(scale), tilt_stiffness=stiffness)
 
 
 def _formation(first: Formation, merit: Merit, point: Array) -> Formation:
-    """Upkeep of a design that only sought the shape should aim at that shape. Any other is its own target."""
+    """Station-keeping of a design that only sought the shape should aim at that shape. Any other is its own target."""
     states = nominal_states(merit, point, first.states[0]) if np.any(point) else first.states
     if merit.objective.name == "shape" and not jax.tree.leaves(merit.limits):
         return Formation(first.shape, states, first.target)
-    target = Target(mean_offsets(states, merit.objective.field), first.target.follows_perigee)
+    target = replace(first.target, offsets=mean_offsets(states, merit.objective.field))
     return Formation(merit.shape_at(point), states, target)
 
 
-def _objective(
-    choice: Any, formation: Formation, times: Array, field: Any, chief: Orbit, law: str | Law
-) -> objectives.Objective:
+def _objective(choice: Any, formation: Formation, times: Array, field: Any, law: str | Law) -> objectives.Objective:
     common = formation.shape, times, field
     if callable(choice):
         return objectives.UserObjective(*common, choice)
     if choice == "delta-v":
-        chosen = choose_law(law, chief, formation.target)
-        return objectives.DeltaV(*common, jax.tree.map(jnp.zeros_like, chosen))  # a dead band only delays the cost
-    if choice == "quality" and not isinstance(formation.shape, Tetrahedron):
+        chosen = choose_law(law, mean_orbit(formation.states[0], field), formation.target)
+        if type(chosen).plan is Law.plan and type(chosen).steady_cost is Law.steady_cost:
+            raise InputError(f'The "delta-v" objective cannot price {type(chosen).__name__}. Give it a steady_cost.')
+        return objectives.DeltaV(*common, chosen)
+    if choice == "quality" and type(formation.shape).quality_loss is Shape.quality_loss:
         raise InputError('The "quality" objective is for a tetrahedron. Use "shape" for this formation.')
     for kind in (objectives.ShapeError, objectives.Drift, objectives.Quality):
         if choice == kind.name:

@@ -10,25 +10,27 @@ from jaxtyping import Array, Float
 
 from jaxorb import limits
 from jaxorb.arrays import Numbers, Scalar, as_float, as_rows
-from jaxorb.control.target import perigee_turn
+from jaxorb.control.target import Target, perigee_turn
 from jaxorb.errors import InputError
 from jaxorb.forces.interface import Gravity
 from jaxorb.forces.zonal_gravity import ZonalGravity
-from jaxorb.geometry.offsets import Orbit, offset_orbit, orbit_of, turn_eccentricity
+from jaxorb.geometry.offsets import Orbit, offset_orbit, orbit_of
 from jaxorb.geometry.rtn import rotate, rtn_axes
 from jaxorb.geometry.vectors import safe_sqrt
-from jaxorb.models.mean_state import zonal_part
+from jaxorb.models.mean_state import osculating_orbits, with_steady_perigee, zonal_part
 
 Times = Float[Array, " time"]
 States = Float[Array, "satellite time 6"]
 Offsets = Float[Array, "deputy 6"]
 Residuals = Float[Array, "part time axis"]
 
-_STEADY_PERIGEE = 0.3  # the eccentricity above which even the osculating perigee is steady enough to follow
-
 
 class Shape(eqx.Module):
-    """Subclass this and write `offsets` to add a shape. Its error is then measured against Keplerian slots."""
+    """Subclass this and write `offsets` to add a shape. Its error is then measured against Keplerian slots.
+
+    The other methods have defaults, which a shape may replace. If it has a field called `phase`, the "delta-v"
+    objective varies that.
+    """
 
     deputies: eqx.AbstractVar[int]
 
@@ -36,6 +38,8 @@ class Shape(eqx.Module):
     """Whether the pattern turns with the chief's perigee, or is held against its node."""
     in_plane: ClassVar[bool] = False
     """Whether only radial and in-track position count, which leaves the inclination free to cancel drift."""
+    usual_guess: ClassVar[str] = "drift-free"
+    """The method of `first_guess` that suits the shape about any chief."""
 
     def __check_init__(self) -> None:
         if not isinstance(self.deputies, int) or self.deputies < 1:
@@ -53,21 +57,45 @@ class Shape(eqx.Module):
         """A last change to the offsets, after an invariance condition has set δa and δix."""
         return offsets
 
+    def auto_guesses(self, chief: Orbit) -> dict[str, float]:
+        """The methods of `first_guess` that "auto" averages, with weights that add up to 1."""
+        return {self.usual_guess: 1.0}
+
+    def place(self, method: str, chief: Float[Array, "6"], field: ZonalGravity) -> Float[Array, "deputy 6"] | None:
+        """The deputies' inertial states, if for this method the shape has a better way than through mean offsets."""
+        return None
+
+    def target(self, chief: Orbit, offsets: Offsets, mu: Scalar) -> Target:
+        """What station-keeping holds, for a formation that starts with these mean offsets."""
+        return Target(offsets, self.follows_perigee)
+
+    @property
+    def free_inclination(self) -> bool:
+        """Whether the optimiser may use δix to cancel drift about an eccentric chief."""
+        return self.in_plane
+
     def follow(self, times: Times, chief: Float[Array, "time 6"], field: ZonalGravity) -> tuple[Orbit, Orbit, Times]:
-        """The chief's osculating orbit over time and at the start, and how far the pattern has turned with it."""
-        orbit = orbit_of(chief, field.mu, chief[0])
-        initial = jax.tree.map(lambda part: part[0], orbit)
-        return (
-            orbit,
-            initial,
-            self.follows_perigee * perigee_turn(times - times[0], initial, orbit, field, _STEADY_PERIGEE),
-        )
+        """The chief's osculating orbit over time, its orbit at the start, and how far the pattern has turned."""
+        orbit, initial = osculating_orbits(times - times[0], chief, field), self._initial_orbit(chief[0], field)
+        if not self.follows_perigee:
+            return orbit, initial, jnp.zeros(len(times))
+        return orbit, initial, perigee_turn(times - times[0], initial, with_steady_perigee(orbit, chief, field), field)
 
     def residuals(self, times: Times, states: States, field: ZonalGravity) -> Residuals:
         """Each deputy's position minus its slot [m]. The shape error is their root mean square length."""
-        chief, initial, turn = self.follow(times, states[0], field)
-        slots = offset_orbit(chief, turn_eccentricity(self.offsets(initial, field.mu)[:, None], turn)).state(field.mu)
+        chief, initial, _ = self.follow(times, states[0], field)
+        target = self.target(initial, self._slots(initial, states[0, 0], field.mu), field.mu)
+        at = jax.vmap(lambda t, orbit: target.at(t, initial, orbit, field), out_axes=1)
+        slots = offset_orbit(chief, at(times - times[0], with_steady_perigee(chief, states[0], field))).state(field.mu)
         return rotate(rtn_axes(states[0]), (states[1:] - slots)[..., :3])[..., : 2 if self.in_plane else 3]
+
+    def quality_loss(self, times: Times, states: States, field: ZonalGravity) -> Float[Array, ""]:
+        """What the "quality" objective minimises, for a shape that has such a measure."""
+        raise NotImplementedError
+
+    def measures(self, times: Times, states: States, field: ZonalGravity) -> dict[str, tuple[str, float]]:
+        """The shape's own figures for a flight: each one's key in summary.json, with its label and value."""
+        return {}
 
     def error(self, times: Numbers, states: Numbers, *, gravity: Gravity | None = None) -> Float[Array, "*batch"]:
         """The RMS distance [m] from deputy to slot, for inertial states of shape (..., satellite, time, 6)."""
@@ -78,6 +106,12 @@ class Shape(eqx.Module):
     ) -> Float[Array, "*batch time"]:
         """The same RMS over the deputies alone, at each time."""
         return _error(self, *self._checked(times, states, gravity))[1]
+
+    def _initial_orbit(self, chief: Float[Array, "6"], field: ZonalGravity) -> Orbit:
+        return with_steady_perigee(orbit_of(chief, field.mu), chief, field)
+
+    def _slots(self, initial: Orbit, chief: Float[Array, "6"], mu: Scalar) -> Offsets:
+        return self.offsets(initial, mu)
 
     def _checked(self, times: Numbers, states: Numbers, gravity: Gravity | None) -> tuple[Array, Array, Gravity]:
         times, states = as_float(times), as_rows(states, "states")

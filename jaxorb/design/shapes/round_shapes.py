@@ -13,7 +13,10 @@ from jaxorb.design.shapes.interface import Offsets, Residuals, Shape, States, Ti
 from jaxorb.forces.zonal_gravity import ZonalGravity
 from jaxorb.geometry.elements import mean_motion, semi_major_axis
 from jaxorb.geometry.offsets import Orbit, plane_axes
-from jaxorb.geometry.rtn import rotate, rtn_axes
+from jaxorb.geometry.regimes import HCW_FAILS, ramp
+from jaxorb.geometry.rtn import from_rtn, rotate, rtn_axes
+from jaxorb.models.epicycle_formation import epicycle_formation
+from jaxorb.models.mean_state import osculating_orbits
 
 _FASTEST_TURN = 0.005  # of the mean motion; J2 turns nothing faster
 _TURN_TRIALS = 65
@@ -24,6 +27,9 @@ class RoundShape(Shape):
 
     Here θ = u + phase + 2πk/n + ψt, and u is the chief's argument of latitude. J2 turns the whole pattern slowly,
     which does no harm, so the error is taken at the common rate ψ that makes it least.
+
+    These are bounded solutions of the equations of Clohessy and Wiltshire (1960). Sabol, Burns and McLaughlin,
+    Satellite Formation Flying Design and Evolution (2001), describe the circular and projected circular ones.
     """
 
     radius: Float[Array, ""]
@@ -43,6 +49,19 @@ class RoundShape(Shape):
         sine, cosine = size * jnp.sin(phases), size * jnp.cos(phases)
         return stack_offsets(0.0, 0.0, -sine / 2, -cosine / 2, self.tilt * cosine, -self.tilt * sine)
 
+    def auto_guesses(self, chief: Orbit) -> dict[str, float]:
+        eccentric = float(ramp(chief.e, HCW_FAILS))
+        return {"hcw": 1 - eccentric, self.usual_guess: eccentric}
+
+    def place(self, method: str, chief: Float[Array, "6"], field: ZonalGravity) -> Float[Array, "deputy 6"] | None:
+        if method == "hcw":
+            return _hcw_deputies(self, chief, field)
+        if method != "epicycle":
+            return None
+        # A deputy is lowest, so at its perigee, where its slot's angle is -90°.
+        perigees = -jnp.pi / 2 - self.phase - 2 * jnp.pi * jnp.arange(self.deputies) / self.deputies
+        return epicycle_formation(chief, self.radius, perigees, cross_track=self.tilt, sense=-1, gravity=field)
+
     def hcw_states(self, chief: Float[Array, "6"], mu: Scalar) -> Float[Array, "deputy 6"]:
         """The RTN states that fly this shape in the Hill-Clohessy-Wiltshire model."""
         first, second = plane_axes(chief)
@@ -54,7 +73,7 @@ class RoundShape(Shape):
     def residuals(self, times: Times, states: States, field: ZonalGravity) -> Residuals:
         chief, frame, elapsed = states[0], rtn_axes(states[0]), times - times[0]
         relative = rotate(frame, (states[1:] - chief)[..., :3])[..., self.axes]
-        first, second = plane_axes(chief, chief[0])
+        first, second = osculating_orbits(elapsed, chief, field)[4:]
         latitude = jnp.vecdot(frame[:, 0], first) + 1j * jnp.vecdot(frame[:, 0], second)
         phasors = latitude * jnp.exp(1j * evenly_spaced(self.phase, self.deputies))[:, None]
 
@@ -89,6 +108,11 @@ class InPlaneEllipse(RoundShape):
     tilt: ClassVar[float] = 0.0
 
 
+@eqx.filter_jit
+def _hcw_deputies(shape: RoundShape, chief: Float[Array, "6"], field: ZonalGravity) -> Float[Array, "deputy 6"]:
+    return from_rtn(chief, shape.hcw_states(chief, field.mu))
+
+
 def _best_turn(elapsed: Times, once: Array, twice: Array, fastest: Float[Array, ""]) -> Float[Array, ""]:
     """The rate of the slow turn: the best on a grid, then Newton's method. Only its last step carries a gradient."""
     fixed_once, fixed_twice, fastest = jax.lax.stop_gradient((once, twice, fastest))
@@ -104,9 +128,9 @@ def _best_turn(elapsed: Times, once: Array, twice: Array, fastest: Float[Array, 
 
     def newton(rate: Array, once: Array, twice: Array) -> Array:
         z = jnp.exp(1j * rate * elapsed)
-        slope = jnp.sum(elapsed * (once * z - twice * z * z).imag)
-        bend = jnp.sum(elapsed**2 * (once * z - 2 * twice * z * z).real)
-        return rate - jnp.clip(slope / jnp.maximum(jnp.abs(bend), 1e-30), -0.5 / span, 0.5 / span)
+        gradient = jnp.sum(elapsed * (once * z - twice * z * z).imag)
+        curvature = jnp.sum(elapsed**2 * (once * z - 2 * twice * z * z).real)
+        return rate - jnp.clip(gradient / jnp.maximum(jnp.abs(curvature), 1e-30), -0.5 / span, 0.5 / span)
 
     start = fastest * (2 * jnp.argmin(costs) / (_TURN_TRIALS - 1) - 1)
     rate = jax.lax.fori_loop(0, 5, lambda _, rate: newton(rate, fixed_once, fixed_twice), start)

@@ -12,6 +12,7 @@ from jaxorb.design.shapes.interface import Offsets, Residuals, Shape, States, Ti
 from jaxorb.errors import InputError
 from jaxorb.forces.zonal_gravity import ZonalGravity
 from jaxorb.geometry.offsets import Orbit, offsets_of, orbit_of
+from jaxorb.geometry.regimes import ECCENTRIC
 from jaxorb.geometry.rtn import from_rtn
 from jaxorb.geometry.vectors import safe_norm, unit
 from jaxorb.safety.approach import satellite_pairs
@@ -23,7 +24,8 @@ _REGION = math.radians(20)  # of true anomaly on each side of apogee
 class Tetrahedron(Shape):
     """The chief and three deputies, `side` [m] apart at apogee.
 
-    The error is that of the six sides, within 20° of true anomaly of apogee. Any orientation is allowed.
+    The error is that of the six sides, within 20° of true anomaly of apogee. Any orientation is allowed. It is the
+    formation that the Magnetospheric Multiscale mission (MMS) flies.
     """
 
     side: Float[Array, ""] = eqx.field(converter=as_float)  # type: ignore[misc]
@@ -35,7 +37,7 @@ class Tetrahedron(Shape):
             raise InputError(f"A tetrahedron is the chief and 3 deputies, not {self.deputies}.")
 
     def check(self, chief: Orbit) -> None:
-        if chief.e < 0.03:
+        if chief.e < ECCENTRIC[0]:
             raise InputError(f"A tetrahedron at apogee needs an eccentric chief, but e = {chief.e:.2g}. Try a helix.")
 
     def offsets(self, chief: Orbit, mu: Scalar) -> Offsets:
@@ -46,6 +48,16 @@ class Tetrahedron(Shape):
 
     def residuals(self, times: Times, states: States, field: ZonalGravity) -> Residuals:
         return ((_sides(states) - self.side) * jnp.sqrt(apogee_weights(states[0], field.mu)))[..., None]
+
+    def quality_loss(self, times: Times, states: States, field: ZonalGravity) -> Float[Array, ""]:
+        """One minus the mean quality near apogee, plus the squared relative error of the mean side."""
+        weights = apogee_weights(states[0], field.mu)
+        side_error = jnp.mean(self.residuals(times, states, field)[..., 0] * jnp.sqrt(weights))
+        return 1 - jnp.mean(weights * tetrahedron_quality(states)) + (side_error / self.side) ** 2
+
+    def measures(self, times: Times, states: States, field: ZonalGravity) -> dict[str, tuple[str, float]]:
+        quality = np.mean(apogee_weights(states[0], field.mu) * tetrahedron_quality(states))
+        return {"tetrahedron_quality": ("Quality near apogee", float(quality))}
 
 
 def apogee_weights(chief: Float[Array, "time 6"], mu: Scalar) -> Float[Array, " time"]:

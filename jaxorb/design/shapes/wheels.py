@@ -11,8 +11,11 @@ from scipy.optimize import brentq, minimize_scalar
 from jaxorb.arrays import Scalar, as_float, require_positive
 from jaxorb.design.shapes.interface import Offsets, Shape, evenly_spaced, stack_offsets
 from jaxorb.errors import InputError
-from jaxorb.geometry.offsets import Orbit
+from jaxorb.forces.zonal_gravity import ZonalGravity
+from jaxorb.geometry.offsets import Orbit, turn_eccentricity
+from jaxorb.geometry.regimes import HAS_PERIGEE, ramp
 from jaxorb.geometry.vectors import safe_arctan2, safe_sqrt
+from jaxorb.models.mean_state import mean_orbit
 
 Deputies = Float[Array, " deputy"]
 
@@ -27,6 +30,10 @@ class Wheel(Shape):
         require_positive(self.radial, "radial")
         require_positive(self.cross_track, "cross_track", or_zero=True)
 
+    @property
+    def free_inclination(self) -> bool:
+        return not self.cross_track
+
     def complete(self, chief: Orbit, offsets: Offsets) -> Offsets:
         """Move each node until the greatest cross-track distance is the one asked for."""
         if not self.cross_track:
@@ -40,7 +47,10 @@ class ChaoWheel(Wheel):
     """A wheel of `radial` amplitude [m] about a near-circular chief: x = D cos(M + β), y = -2D sin(M + β).
 
     `phase` is the first deputy's β. `original` uses Chao's arcsine, which takes the wrong branch, and so gives a
-    wrong size, when D cos β exceeds a·e. `cross_track` [m] is the greatest distance from the chief's plane.
+    wrong size, when D cos β exceeds a·e. `cross_track` [m] is the greatest distance from the chief's plane. As e falls
+    from 1e-4 to 1e-5 the perigee, from which M is counted, gives way to the node.
+
+    See Chao, Pollard and Janson, Dynamics and Control of Cluster Orbits for Distributed Space Missions (1999).
     """
 
     radial: Float[Array, ""] = eqx.field(converter=as_float)  # type: ignore[misc]
@@ -53,14 +63,18 @@ class ChaoWheel(Wheel):
         size, beta = self.radial / chief.a, evenly_spaced(self.phase, self.deputies)
         x, y = chief.e - size * jnp.cos(beta), size * jnp.sin(beta)
         turn = safe_arctan2(y, jnp.abs(x) if self.original else x)
-        return classical_offsets(chief, safe_sqrt(x**2 + y**2) - chief.e, turn, -turn)
+        offsets = classical_offsets(chief, safe_sqrt(x**2 + y**2) - chief.e, turn, -turn)
+        return turn_eccentricity(offsets, (ramp(chief.e, HAS_PERIGEE) - 1) * chief.perigee)
+
+    def _initial_orbit(self, chief: Float[Array, "6"], field: ZonalGravity) -> Orbit:
+        return mean_orbit(chief, field)  # e may be so small that only the full theory finds the perigee
 
 
 class EccentricWheel(Wheel):
     """A wheel of `radial` amplitude [m] about an eccentric chief: x = D sin(f + α).
 
     `phase` is the first deputy's α, which is Chao's β plus 90°. It is `centred_in` "space", crossing the in-track
-    axis at ±2D, or in "time", with a mean in-track offset of zero.
+    axis at ±2D, or in "time", with a mean in-track offset of zero. These are Kulik's eqs 36 to 38, and 94.
     """
 
     radial: Float[Array, ""] = eqx.field(converter=as_float)  # type: ignore[misc]
@@ -87,7 +101,7 @@ class EccentricWheel(Wheel):
 
 
 class Perch(Shape):
-    """Deputies that hover `spacing` [m] apart in-track at both apsides. J2 causes no secular drift."""
+    """Deputies that hover `spacing` [m] apart in-track at both apsides, with no secular J2 drift (Kulik, eqs 95-97)."""
 
     spacing: Float[Array, ""] = eqx.field(converter=as_float)  # type: ignore[misc]
     deputies: int = eqx.field(static=True, default=1)

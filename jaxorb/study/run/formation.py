@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxorb.design.formation import Formation
 from jaxorb.design.optimisation.optimize import Design, optimize
-from jaxorb.design.shapes.tetrahedron import Tetrahedron, apogee_weights, tetrahedron_quality
 from jaxorb.errors import ComputationError, InputError
 from jaxorb.io.ephemeris import regular_times
+from jaxorb.models.mean_state import zonal_part
 from jaxorb.propagation.burns import Burns
 from jaxorb.propagation.flight import Flight, require_complete
 from jaxorb.propagation.propagate import propagate
@@ -19,7 +19,7 @@ from jaxorb.study.run.operator_files import planned_jumps
 from jaxorb.study.run.safety.watch import spreading_advice, watch
 from jaxorb.study.run.step import Progress, Run, Step, StepResult, Written
 from jaxorb.study.scenario.design_sections import OptimizeSection
-from jaxorb.study.setup import Setup
+from jaxorb.study.setup import Setup, build_law
 from jaxorb.text import located, quoted
 
 
@@ -63,10 +63,10 @@ def formation_step(run: Run, section: OptimizeSection | None) -> StepResult:
             cautions.append(
                 f"The optimiser had not converged after {design.iterations} iterations. Raise max_iterations."
             )
-    if isinstance(formation.shape, Tetrahedron):
-        weights = apogee_weights(flight.states[0], setup.dynamics.gravity.mu)
-        summary["tetrahedron_quality"] = quality = float(np.mean(weights * tetrahedron_quality(flight.states)))
-        rows.append(("Quality near apogee", f"{quality:.3f}"))
+    measures = formation.shape.measures(setup.times, flight.states, zonal_part(setup.dynamics.gravity))
+    for key, (label, value) in measures.items():
+        summary[key] = value
+        rows.append((label, f"{value:.3f}"))
 
     def chapter() -> Chapter:
         flights = dict(zip(histories, (first_flight, flight), strict=False))
@@ -117,7 +117,7 @@ def _optimized(setup: Setup, section: OptimizeSection, progress: Progress) -> De
             setup.first_guess,
             regular_times(section.horizon or scenario.duration, scenario.sample_step),
             dispersions=dispersions,
-            law=scenario.maintenance.law if scenario.maintenance else "auto",
+            law=build_law(setup) if section.objective == "delta-v" else "auto",
             tolerance=scenario.tolerance,
             progress=lambda done: progress("Optimising", done, None),
             **{key: getattr(section, key) for key in ("objective", "min_separation", "max_separation", "starts")},

@@ -29,10 +29,10 @@ def maintenance_loop(setup: Setup, section: MaintenanceSection, formation: Forma
             setup.times,
             target=formation.target,
             law=section.law,
-            dead_band=section.dead_band,
             errors=ControlErrors(**{key: getattr(section, key) for key in _ERROR_KEYS}),
             isp=section.isp,
             tolerance=setup.scenario.tolerance,
+            **section.law_keys,
         )
 
 

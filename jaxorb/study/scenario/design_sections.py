@@ -1,12 +1,15 @@
-"""The tables of a scenario that ask for a shape, and for its optimisation, upkeep and change."""
+"""The tables of a scenario that ask for a shape, and for its optimisation, station-keeping and change."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from jaxorb import limits
 from jaxorb.constants import DAY
+from jaxorb.control.catalogue import LAWS, check_law_keys
+from jaxorb.design.shapes.catalogue import FIRST_GUESSES, SHAPES
 from jaxorb.errors import InputError
+from jaxorb.study.scenario.catalogue_keys import example_of, stated_keys, table_of
 from jaxorb.study.scenario.quantities import (
     NOT_NEGATIVE,
     POSITIVE,
@@ -20,54 +23,36 @@ from jaxorb.study.scenario.quantities import (
     Speed,
 )
 
-# For each shape, the keys that it needs and those that it may have.
-SHAPE_KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "projected-circle": (("radius",), ("phase",)),
-    "space-circle": (("radius",), ("phase",)),
-    "in-plane-ellipse": (("radius",), ("phase",)),
-    "string": (("spacing",), ()),
-    "helix": (("radial", "cross_track"), ("phase", "in_track")),
-    "chao-wheel": (("radial",), ("phase", "cross_track", "original")),
-    "eccentric-wheel": (("radial",), ("phase", "cross_track", "centred_in")),
-    "perch": (("spacing",), ()),
-    "tetrahedron": (("side",), ()),
-    "explicit": ((), ()),
-}
 Size = Annotated[Length, POSITIVE]
 
 
-class FormationSection(Section):
-    shape: Annotated[Literal[tuple(SHAPE_KEYS)], WORD]  # type: ignore[valid-type]
+class _FormationTable(Section):
+    shape: Annotated[Literal[(*SHAPES, "explicit")], WORD]  # type: ignore[valid-type]
     deputies: Annotated[Count, Field(ge=1, lt=limits.SATELLITES)] | None = None
-    radius: Size | None = None
-    spacing: Length | None = None
-    side: Size | None = None
-    radial: Size | None = None
-    cross_track: Annotated[Length, NOT_NEGATIVE] | None = None
-    in_track: Length | None = None
-    phase: Angle | None = None
-    original: bool | None = None
-    centred_in: Annotated[Literal["space", "time"], WORD] | None = None
-    first_guess: Annotated[
-        Literal["auto", "hcw", "plain", "drift-free", "epicycle", "schaub-alfriend", "in-plane"], WORD
-    ] = "auto"
+    first_guess: Annotated[Literal[FIRST_GUESSES], WORD] = "auto"  # type: ignore[valid-type]
     root_found: bool = False
     trim: bool = False
 
+
+class FormationSection(table_of(SHAPES), _FormationTable):  # type: ignore[misc]
     @property
-    def sizes(self) -> dict[str, object]:
-        keys = {key for needed, optional in SHAPE_KEYS.values() for key in (*needed, *optional)}
-        return {key: getattr(self, key) for key in sorted(keys) if getattr(self, key) is not None}
+    def sizes(self) -> dict[str, Any]:
+        """The shape's own keys."""
+        return stated_keys(self, SHAPES)
+
+    @property
+    def usual_deputies(self) -> int | None:
+        return SHAPES[self.shape].deputies if self.shape in SHAPES else None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        needed, optional = SHAPE_KEYS[self.shape]
-        for key in self.sizes:
-            if key not in (*needed, *optional):
-                raise InputError(f"a {self.shape} has no {key}. It takes: {', '.join(needed + optional) or 'nothing'}.")
-        for key in needed:
-            if key not in self.sizes:
-                raise InputError(f'a {self.shape} needs {key}. Add {key} = "1 km", for one.')
+        keys = SHAPES[self.shape].keys if self.shape in SHAPES else {}
+        for name in self.sizes:
+            if name not in keys:
+                raise InputError(f"a {self.shape} has no {name}. It takes: {', '.join(keys) or 'nothing'}.")
+        for name, key in keys.items():
+            if not key.optional and name not in self.sizes:
+                raise InputError(f"a {self.shape} needs {name}. Add {name} = {example_of(key)}, for one.")
         return self
 
 
@@ -84,9 +69,8 @@ class OptimizeSection(Section):
     max_iterations: Annotated[Count, Field(ge=1, le=1000)] = 30
 
 
-class MaintenanceSection(Section):
-    law: Annotated[Literal["auto", "schaub-alfriend", "modified", "dead-band"], WORD] = "auto"
-    dead_band: Annotated[Length, NOT_NEGATIVE] | None = None
+class MaintenanceSection(table_of(LAWS)):  # type: ignore[misc]
+    law: Annotated[Literal[tuple(LAWS)], WORD] = "auto"  # type: ignore[valid-type]
     position_sigma: Annotated[Length, NOT_NEGATIVE] = 0.0
     velocity_sigma: Annotated[Speed, NOT_NEGATIVE] = 0.0
     magnitude_sigma: Annotated[Number, Field(ge=0, le=1)] = 0.0
@@ -95,6 +79,15 @@ class MaintenanceSection(Section):
     isp: Annotated[Duration, POSITIVE] = 220.0
     look_ahead: Annotated[Duration, POSITIVE] = DAY
     seed: Annotated[Count, Field(ge=0, lt=2**63)] = 0
+
+    @property
+    def law_keys(self) -> dict[str, Any]:
+        return stated_keys(self, LAWS)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_law_keys(self.law, self.law_keys)
+        return self
 
 
 class ReconfigurationSection(Section):

@@ -74,6 +74,11 @@ def _writes(kind: str) -> PlainSerializer:
     return PlainSerializer(lambda value: f"{value!r} {UNITS[kind][0]}", return_type=str)
 
 
+def quantity(kind: str) -> Any:
+    """The type of a key whose kind is known only at run time."""
+    return Annotated[float, _reads(kind), _writes(kind)]
+
+
 def _word(value: Any) -> Any:
     return value.strip().lower().replace("_", "-").replace(" ", "-") if isinstance(value, str) else value
 

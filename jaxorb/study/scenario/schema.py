@@ -74,7 +74,7 @@ class Scenario(Section):
     def deputy_count(self) -> int:
         if self.formation is None or self.formation.shape == "explicit":
             return len(self.deputy)
-        return self.formation.deputies or (3 if self.formation.shape == "tetrahedron" else len(self.deputy) or 1)
+        return self.formation.deputies or self.formation.usual_deputies or len(self.deputy) or 1
 
     def resolved(self) -> dict[str, Any]:
         """Every key that has a value, defaults included, in SI with its unit. `load_scenario` reads this back."""

@@ -1,3 +1,4 @@
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from scipy.optimize import minimize_scalar
 from truth import MU, elements
 
 import jaxorb as jo
+from jaxorb.control.choice import choose_law
 
 LOW = jo.elements_to_state(elements(6863.1, 0.0015961, 98.1794, 84.4914, 2.2798, 133.67))
 DAY = np.arange(0, 86401.0, 300)
@@ -129,3 +131,12 @@ def test_a_tetrahedron_is_regular_at_apogee():
 def test_an_impossible_request_says_why(chief, shape, message):
     with pytest.raises(jo.InputError, match=message):
         jo.first_guess(OBLATE, chief, shape, method="plain")
+
+
+@pytest.mark.parametrize(("e", "factor"), [(0.001, 1.0), (0.065, 1.5), (0.11, 2.0)])
+def test_the_price_of_turning_the_eccentricity_vector_passes_from_one_law_to_the_other(e, factor):
+    # In-track burns move δe for half the orbital speed; radial ones, which turn it from the apsides, for all of it.
+    chief = jo.Orbit(*np.array([7.8e6, e, 0.0, 0.0]), *np.eye(3)[:2])
+    law = choose_law("auto", chief, jo.Target([[0, 0, 4e-5, 0, 0, 0]]))
+    cost = eqx.filter_jit(law.steady_cost)(chief, np.array([0, 0, 0, 1e-8, 0, 0]), MU)
+    assert_allclose(cost, factor * np.sqrt(MU / 7.8e6) / 2 * 1e-8, rtol=0.02)
