@@ -14,7 +14,7 @@ from jaxorb.errors import InputError
 from jaxorb.io.time_columns import TimeColumn
 from jaxorb.text import Row, parse_integer, parse_number, quoted
 
-_CALENDAR = ("year", "month", "day")
+_CALENDAR = ("year", "month", "day", "doy")
 
 Reader = Callable[[list[str]], Epoch]
 
@@ -72,7 +72,10 @@ def dated_clocks(
     for column in of_kind("datetime"):
         if fraction and any(written(column)(cells).second % 1 for _, cells in rows):
             fraction = []  # the dates hold it already
-        yield clock([column], written(column), *fraction)
+        to_the_minute = rows[0][1][column.place].count(":") == 1 and not counted
+        seconds = [one for one in of_kind("count") if to_the_minute and one.field == "second" and not one.scale]
+        seconds = [one for one in seconds if all(one.seconds(cells) < 61 for _, cells in rows)]
+        yield clock([column], written(column), *seconds[:1], *fraction)
     for column in of_kind("date"):
         hands = [one for one in of_kind("clock") if None in (one.scale, column.scale) or one.scale == column.scale]
         for hand in hands:
@@ -87,7 +90,7 @@ def dated_clocks(
     for column in of_kind("unix"):
         yield clock([column], partial(_unix, column))
     fields = [one for name in _CALENDAR for one in columns if one.field == name]
-    if tuple(one.field for one in fields) == _CALENDAR and not of_kind("date", "datetime"):
+    if [one.field for one in fields] in (["year", "month", "day"], ["year", "doy"]) and not of_kind("date", "datetime"):
         yield clock(fields, partial(_calendar_day, fields), *_time_of_day(columns), *fraction)
 
 
@@ -135,7 +138,8 @@ def counted_clock(columns: list[TimeColumn], noted: str | None, given: Epoch | s
 
 
 def _calendar_day(fields: list[TimeColumn], cells: list[str]) -> Reading:
-    return parse_date("-".join(str(parse_integer(cells[one.place], f"the {one.field}")) for one in fields))
+    digits = 3 if len(fields) == 2 else 2  # 2026-150, or 2026-05-30
+    return parse_date("-".join(f"{parse_integer(cells[one.place], one.field):0{digits}}" for one in fields))
 
 
 def _julian(column: TimeColumn, cells: list[str]) -> Reading:

@@ -17,6 +17,7 @@ _UNITS = {
     r"mins?|minutes?": ("minute", 60.0),
     r"h|hrs?|hours?": ("hour", 3600.0),
     r"d|days?": ("day", DAY),
+    r"doy": ("doy", DAY),
     r"wk|weeks?": ("week", 7 * DAY),
     r"months?": ("month", 0.0),
     r"yr|years?": ("year", 365.25 * DAY),
@@ -78,6 +79,7 @@ def time_columns(header: list[str], rows: list[Row]) -> list[TimeColumn]:
 
 def _column(index: int, name: str, cell: str) -> TimeColumn | None:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=JD)(?=[TU])", " ", name[:80]).lower()
+    spaced = re.sub("day[ _]of[ _]year", "doy", spaced)
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=utc|gps)(?=time|sec)|(?<=unix)(?=time)|of[ _]day", " ", spaced))
     units = [found for word in words for pattern, found in _UNITS.items() if re.fullmatch(pattern, word)]
     scales = [word for word in words if _SCALE.fullmatch(word)]
@@ -103,7 +105,8 @@ def _column(index: int, name: str, cell: str) -> TimeColumn | None:
     elif not plain and kind == "count" and not unit:
         return None
     try:
-        scale = time_scale(scales[0]) if scales else None
+        named = set(map(time_scale, scales))
     except InputError:
         raise InputError(f"the column {quoted(name)} is in a time system that is not supported.") from None
+    scale = named.pop() if len(named) == 1 else None  # gps_time_utc leaves it open
     return TimeColumn(index, name, kind, scale, unit, field if alone else "", plain)
