@@ -18,6 +18,7 @@ SIGNATURE = re.compile(r"^[ \t]*#[a-z][PV ]\d{4} ", re.MULTILINE | re.IGNORECASE
 _FRAMES = {"CTS": "ITRF", "EME00": "EME2000"}
 _BEHIND_GPS = {"GAL": 0.0, "QZS": 0.0, "IRN": 0.0, "BDT": 14.0}  # seconds
 _MANOEUVRE_COLUMN = 78
+_FEWEST_POSITIONS = 3  # in a segment that a manoeuvre cuts off
 _BAD_VALUE = 999999.0  # the format keeps this for clocks, but producers fill coordinates with it too
 
 _Record = tuple[int, Epoch, str]
@@ -103,10 +104,10 @@ def _load(name: str, records: list[_Record], frame: str) -> Ephemeris:
 
 
 def _long_enough(name: str, segments: list[Samples]) -> list[Samples]:
-    """A manoeuvre near the file's end leaves few positions. Two fix an arc, and one need not spoil the rest."""
+    """A manoeuvre near the file's end leaves few positions. Too few for a velocity need not spoil the rest."""
     if len(segments := [segment for segment in segments if segment.rows]) < 2:
         return segments
-    if lone := [one.lines[0] for one in segments if len(one.rows) == 1 and not one.has_velocities]:
-        message = f"The lone position of {name} on line {lone[0]} gives no velocity beside a manoeuvre. It is left out."
+    if short := [one.lines[0] for one in segments if len(one.rows) < _FEWEST_POSITIONS and not one.has_velocities]:
+        message = f"The positions of {name} from line {short[0]} give no velocity beside a manoeuvre, and are left out."
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return [replace(one, fewest_positions=2) for one in segments if one.lines[0] not in lone]
+    return [replace(one, fewest_positions=_FEWEST_POSITIONS) for one in segments if one.lines[0] not in short]

@@ -71,6 +71,8 @@ def trimmed(cells: list[str]) -> list[str]:
 
 
 def _note(line: str) -> tuple[str, str]:
+    if _STARTS_WITH_DIGIT.match(line):
+        return "", ""
     match = _NOTE.fullmatch(re.sub(r"(?<=[a-z]),(?=[a-z]+,?[=:])", " ", line.replace(",=,", "="), flags=re.IGNORECASE))
     value = match[2].strip(" ,") if match else ""
     return note_key(match[1], _NOTE_KEYS) if match and value else "", value

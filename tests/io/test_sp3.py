@@ -59,15 +59,15 @@ def test_a_time_that_was_rounded_up_without_carrying(read, written, late):
         assert orbit.epoch - jo.Epoch("2024-02-16T12:00Z") == late
 
 
-def test_a_lone_position_after_a_manoeuvre_does_not_spoil_the_file(read):
+@pytest.mark.parametrize("flagged", [10, 11])
+def test_too_few_positions_after_a_manoeuvre_do_not_spoil_the_file(read, flagged):
     lines = files.sp3(velocities=False).split("\n")
-    lines[-3] = lines[-3].ljust(78) + "M"
-    with pytest.warns(jo.AccuracyWarning, match=r"on line 29 .* left out"):
-        assert read("\n".join(lines)).times[-1] == 600
+    lines[6 + 2 * flagged] = lines[6 + 2 * flagged].ljust(78) + "M"
+    with pytest.warns(jo.AccuracyWarning, match=rf"from line {7 + 2 * flagged} .* left out"):
+        assert read("\n".join(lines)).times[-1] == 60 * (flagged - 1)
 
 
-@pytest.mark.filterwarnings("ignore::jaxorb.AccuracyWarning")
-@pytest.mark.parametrize("flagged", [2, 9, 10])
+@pytest.mark.parametrize("flagged", [3, 9])
 def test_a_manoeuvre_near_either_end_keeps_every_position(read, flagged):
     lines = files.sp3(velocities=False).split("\n")
     lines[6 + 2 * flagged] = lines[6 + 2 * flagged].ljust(78) + "M"
@@ -75,7 +75,7 @@ def test_a_manoeuvre_near_either_end_keeps_every_position(read, flagged):
     errors = np.abs(orbit.states - files.circle(60.0 * np.arange(12)))
     assert orbit.segments == (0, flagged)
     assert errors[:, :3].max() < 1e-3
-    assert errors[:, 3:].max() < 0.7  # two positions cannot show that this orbit lacks J2: 0.02 m/s² for 30 s
+    assert errors[:, 3:].max() < 0.01
 
 
 def test_nines_mark_a_missing_position(read):
