@@ -47,3 +47,18 @@ def test_reconfiguration_costs_the_known_least():
         assert plan.converged
         assert_allclose(plan.total_delta_v, cost, rtol=5e-3)
         assert_allclose(plan.flight.states[:, -1, :3], plan.formation.states[:, :3], atol=0.05, rtol=0)
+
+
+def test_samples_that_are_too_far_apart_get_a_warning():
+    times = np.arange(8) * 3600.0
+    states = np.stack([integrate(BASE, times + lead, zonals=()) for lead in (0, 1)])
+    with pytest.warns(jo.AccuracyWarning, match="Space them 291 s apart"):  # a twentieth of the period
+        jo.closest_approach(times, states, mu=MU)
+
+
+def test_satellites_that_leave_a_dispenser_have_no_slots_to_collide():
+    """They share their place in the shape without its drift, but 0.1 mm/s moves them 1.7 m apart in an orbit."""
+    released = jo.RelativeStates([[0, -10, 0, 0, -1.0, 0], [0, -10, 0, 0, -1.0001, 0]])
+    assert jo.first_guess(ROUND, BASE, released).states.shape == (3, 6)
+    with pytest.raises(jo.InputError, match="collide"):
+        jo.first_guess(ROUND, BASE, jo.RelativeStates([[0, -10, 0, 0, -1.0, 0]] * 2))

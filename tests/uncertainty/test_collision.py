@@ -43,3 +43,11 @@ def test_importance_sampling_warns_when_no_sample_carries_the_answer():
 def test_one_satellite_cannot_collide():
     with pytest.raises(jo.InputError, match="two satellites"):
         jo.collision_probability(Coast(), jo.StateDispersion(position=1), 10, distance=10)
+
+
+def test_importance_sampling_warns_when_its_linear_model_fails():
+    """An error of 20 km along the tangent lifts the deputy by s²/2a, 29 m, which the linear model does not see."""
+    errors = jo.StateDispersion(covariance=1e6 * np.outer(ALONG_THE_CIRCLE, ALONG_THE_CIRCLE), satellites=[1])
+    with pytest.warns(jo.AccuracyWarning) as caught:
+        jo.collision_probability(pair(105.0, j2=0.0), errors, CHUNK, distance=DISTANCE, chunk_size=CHUNK)
+    assert any("linear covariance of the relative states stops" in str(warning.message) for warning in caught)

@@ -1,6 +1,7 @@
 """The [monte_carlo] table, from its keys to the summary and the report."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import equinox as eqx
@@ -9,7 +10,8 @@ import pytest
 from uncertainty_cases import CHIEF, EPOCH, TIMES
 
 import jaxorb as jo
-from jaxorb.study.report.page import render_page
+from jaxorb.study.report.page import length_text, render_page
+from jaxorb.study.run.monte_carlo.chapter import Findings
 from jaxorb.study.run.monte_carlo.inputs import dispersions_of, mission_of
 from jaxorb.study.run.monte_carlo.step import check_monte_carlo, monte_carlo_step
 from jaxorb.study.run.step import RunOptions
@@ -52,6 +54,37 @@ def test_the_summary_and_the_report_agree_with_the_samples(tmp_path):
     page = render_page("Risk", done.verdict, [done.chapter()])
     assert page.count("<img") == 5
     assert "The chance of a pass within 40.0 m is" in page
+
+
+@pytest.fixture(scope="module")
+def findings():
+    checked = scenario(linear=False, ranking=False)
+    result = step(checked).result
+    return Findings(("a", "b"), checked.monte_carlo, result, result.probabilities, None)
+
+
+def test_failed_samples_are_a_caution_and_do_not_count_as_keeping_the_shape(findings):
+    def with_failures(count):
+        return replace(
+            findings, result=replace(findings.result, samples=256 + count, failed={jo.Status.REENTRY: count})
+        )
+
+    few, many = with_failures(10), with_failures(20)
+    assert "10 of 266 Monte Carlo samples failed (10 by reentry)" in few.cautions(None)[0]
+    bound = findings.result.metrics["shape_error"].percentile(100 * 0.95 * 266 / 256)  # 252.7 of the 256 others
+    assert f"95 % of 266 samples keep the shape error under {length_text(bound)}" in few.verdict[0]
+    assert "no bound holds for 95 %" in many.verdict[0]
+
+
+@pytest.mark.parametrize(("weighted", "disagree", "stands"), [(1e-6, True, "0.02 ("), (0.019, False, "0.019 (")])
+def test_of_two_estimates_that_disagree_the_higher_stands(findings, weighted, disagree, stands):
+    estimates = {
+        "collision": jo.Probability.counted(20, 1000, 0),
+        "collision_by_importance": jo.Probability(weighted, 0.99 * weighted, 1.01 * weighted, 500, 1000, 0),
+    }
+    both = replace(findings, probabilities=estimates)
+    assert any("disagree" in line for line in both.cautions(None)) == disagree
+    assert f"is {stands}" in both.verdict[1]
 
 
 def resumed_at(folder, ahead, **keys):
