@@ -1,8 +1,9 @@
 """From one shape to another for the least delta-v.
 
-Linearised about the coasting deputy, this is a convex problem: least total Δv for a given change of the final
-offsets. A linear program solves it, with burn directions added where the primer vector shows that they would help.
-The burns are then corrected by flying them through the full dynamics.
+Linearised about the coasting deputy by its state transition matrix (STM), this is a convex problem: least total Δv for
+a given change of the final relative orbital elements (ROE). A linear program solves it, with burn directions added
+where the primer vector shows that they would help (Lawden 1963, "Optimal trajectories for space navigation"). The
+burns are then corrected by flying them through the full dynamics.
 """
 
 import math
@@ -40,7 +41,7 @@ Effects = Float[np.ndarray, "time 6 3"]
 class Reconfiguration:
     """`burns` are in GCRF for all satellites, chief first; `flight` flies them; `formation` holds at its end.
 
-    `miss` [m] is the length of each deputy's remaining error in offsets, times the semi-major axis.
+    `miss` [m] is the length of each deputy's remaining error in ROE, times the semi-major axis.
     """
 
     burns: Burns
@@ -74,9 +75,9 @@ def reconfigure(
     final = require_complete(free).states[:, -1]
     method = shape.usual_guess if method == "auto" else method
     formation = first_guess(dynamics, final[0], shape, method=method)
-    goal, (coasted, slopes) = _final_offsets(formation.states, mu)[0], _final_offsets(final, mu)
+    goal, (coasted, partials) = _final_offsets(formation.states, mu)[0], _final_offsets(final, mu)
     transitions = np.asarray(transitions)
-    effects = (np.asarray(slopes) @ transitions[:, -1])[:, None] @ np.linalg.inv(transitions)[..., 3:]
+    effects = (np.asarray(partials) @ transitions[:, -1])[:, None] @ np.linalg.inv(transitions)[..., 3:]
 
     plans = [_least_delta_v(own, gap) for own, gap in zip(effects, np.asarray(goal - coasted), strict=True)]
     chances, delta_v = (np.array(part) for part in zip(*plans, strict=True))
@@ -94,7 +95,7 @@ def reconfigure(
 
 @jax.jit
 def _final_offsets(states: Float[Array, "satellite 6"], mu: Array) -> tuple[Array, Array]:
-    """Each deputy's offsets in metres, and their derivative in its state."""
+    """Each deputy's ROE in metres, and their partial derivatives in its state."""
     chief = orbit_of(states[0], mu)
 
     def metres(deputy: Array) -> Array:
@@ -110,8 +111,8 @@ def _least_delta_v(effects: Effects, gap: Float[np.ndarray, "6"]) -> tuple[np.nd
     scale = np.abs(effects).max(axis=(0, 2))
     effects, size = effects / scale[:, None], np.linalg.norm(gap / scale) or 1.0
     for _ in range(100):
-        columns = np.einsum("kij,kj->ik", effects[when], directions)
-        solved = linprog(np.ones(len(when)), A_eq=columns, b_eq=gap / scale / size)
+        impulses = np.einsum("kij,kj->ik", effects[when], directions)
+        solved = linprog(np.ones(len(when)), A_eq=impulses, b_eq=gap / scale / size)
         if not solved.success:
             raise ComputationError("No burns reach the new shape in this time. Allow a longer duration.")
         primer = solved.eqlin.marginals @ effects

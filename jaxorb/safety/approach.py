@@ -129,14 +129,14 @@ def _extremes(times: Array, terms: list[Array], last: Array, sign: float) -> tup
     h, first, terms = jnp.diff(times), terms[0], jax.lax.optimization_barrier(terms)
 
     def evaluate(terms: list[Array], x: Array) -> tuple[Array, Array, Array]:
-        value, slope, bend = terms[-1], jnp.zeros(()), jnp.zeros(())
+        value, rate, curvature = terms[-1], jnp.zeros(()), jnp.zeros(())
         for term in terms[-2::-1]:
-            value, slope, bend = value * x + term, slope * x + value, bend * x + 2 * slope
-        return _summed(value**2), _summed(value * slope), _summed(slope**2 + value * bend)
+            value, rate, curvature = value * x + term, rate * x + value, curvature * x + 2 * rate
+        return _summed(value**2), _summed(value * rate), _summed(rate**2 + value * curvature)
 
     def newton(count: int, x: Array) -> Array:
-        _, slope, bend = evaluate(fixed, x)
-        return jnp.clip(x - sign * slope / jnp.maximum(sign * bend, 1e-30), 0.0, 1.0)
+        _, rate, curvature = evaluate(fixed, x)
+        return jnp.clip(x - sign * rate / jnp.maximum(sign * curvature, 1e-30), 0.0, 1.0)
 
     # At an extreme the place does not change the value to first order, so it needs no gradient.
     fixed = jax.lax.stop_gradient(terms)

@@ -32,10 +32,10 @@ def missed_burns(dynamics: Dynamics, flight: Flight, burns: Burns, *, look_ahead
     planned = replay.burns
     cases = np.flatnonzero(planned.start <= replay.end)
     found = np.zeros((2, len(cases)))
-    for column, case in enumerate(cases):
+    for k, case in enumerate(cases):
         satellite, rows = planned.satellite[case], replay.watch(planned.start[case])
         made, states = planned[np.arange(len(planned)) != case], replay.states[:, rows].copy()
         states[satellite] = replay.fly(satellite, rows, made)
         least = separations(replay.times[rows], states, made, replay.mu, replay.neighbours(satellite), nearest=2)
-        found[:, column] = least.distance.min(), least.radial_cross_track.min()
+        found[:, k] = least.distance.min(), least.radial_cross_track.min()
     return MissedBurns(planned.satellite[cases], planned.start[cases], *found)

@@ -82,8 +82,8 @@ def _with_burn_times(
     times: Times, states: States, burns: BurnList, pair: Int[np.ndarray, "2"], mu: float
 ) -> tuple[Times, States]:
     own = [burns[burns.satellite == satellite] for satellite in pair]
-    edges = np.concatenate([edge for some in own for edge in (some.start - INSTANT / 10, some.start, some.end)])
-    added = np.setdiff1d(edges[(edges > times[0]) & (edges < times[-1])], times)
+    changes = np.concatenate([time for some in own for time in (some.start - INSTANT / 10, some.start, some.end)])
+    added = np.setdiff1d(changes[(changes > times[0]) & (changes < times[-1])], times)
     if not len(added):
         return times, states[pair]
     places = np.searchsorted(times, added)
@@ -100,25 +100,25 @@ def _states_at(wanted: Times, times: Times, states: np.ndarray, burns: BurnList,
 
     length = (burns.end - burns.start)[:, None]
     thrust = np.divide(burns.delta_v, length, out=np.zeros_like(burns.delta_v), where=length > 0)
-    edges = np.concatenate([burns.start, burns.end])
+    changes = np.concatenate([burns.start, burns.end])
     jumps = np.stack([np.vstack([burns.delta_v * (length == 0), 0 * thrust]), np.vstack([thrust, -thrust])], axis=1)
-    inside = np.flatnonzero((edges > times[0]) & (edges <= times[-1]) & jumps.any(axis=(1, 2)))
-    inside = inside[np.argsort(edges[inside])]
-    edges, jumps = edges[inside], jumps[inside]
-    if burns.frame == "RTN" and len(edges):
-        holding = np.searchsorted(times, edges) - 1
-        jumps = jumps @ np.array([_axes(state) for state in smooth(edges, holding, states[holding + 1])])
+    inside = np.flatnonzero((changes > times[0]) & (changes <= times[-1]) & jumps.any(axis=(1, 2)))
+    inside = inside[np.argsort(changes[inside])]
+    changes, jumps = changes[inside], jumps[inside]
+    if burns.frame == "RTN" and len(changes):
+        holding = np.searchsorted(times, changes) - 1
+        jumps = jumps @ np.array([_axes(state) for state in smooth(changes, holding, states[holding + 1])])
 
     interval = np.searchsorted(times, wanted) - 1
 
     def effect(until: Times) -> np.ndarray:
         """Of the jumps since the start of each wanted time's interval."""
-        first, stop = (np.searchsorted(edges, t, side="right") for t in (times[interval], until))
+        first, stop = (np.searchsorted(changes, t, side="right") for t in (times[interval], until))
         total = np.zeros((len(until), 6))
         for later in range(np.max(stop - first)):
             some = np.flatnonzero(first + later < stop)
-            edge = first[some] + later
-            (kick, push), age = jumps[edge].swapaxes(0, 1), (until[some] - edges[edge])[:, None]
+            change = first[some] + later
+            (kick, push), age = jumps[change].swapaxes(0, 1), (until[some] - changes[change])[:, None]
             total[some] += np.hstack([age * (kick + age * push / 2), kick + age * push])
         return total
 

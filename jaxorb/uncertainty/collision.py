@@ -19,7 +19,7 @@ from jaxorb.uncertainty.missions.interface import Mission
 from jaxorb.uncertainty.statistics.events import CONFIDENCE, Event, Probability
 from jaxorb.uncertainty.statistics.experiment import Experiment, Flown
 from jaxorb.uncertainty.statistics.importance import HEAVIEST, collision_proposal
-from jaxorb.uncertainty.statistics.linear import CHECKED_SAMPLES, LinearModel, checked_covariance
+from jaxorb.uncertainty.statistics.linear import CHECKED_SAMPLES, LinearisedMission, checked_covariance
 from jaxorb.uncertainty.statistics.totals import Totals
 from jaxorb.uncertainty.storage.recognition import open_checkpoint
 
@@ -44,8 +44,8 @@ def collision_probability(
 ) -> Probability:
     """The probability that any two satellites come within `distance` [m] at any time, between output times too.
 
-    With `importance`, the linear model steers the samples towards every likely encounter, and they are weighted to
-    undo that. Some 10⁴ samples then resolve a probability of 10⁻⁶ or far less. Plain sampling needs about 100/p
+    With `importance`, the linear model steers the samples towards every likely conjunction, and they are weighted
+    to undo that. Some 10⁴ samples then resolve a probability of 10⁻⁶ or far less. Plain sampling needs about 100/p
     samples, and also serves station-keeping, which has no linear model. There is a warning if the linear model stops
     being valid, as the estimate may then be too low. The other arguments are those of `monte_carlo`.
     """
@@ -61,7 +61,7 @@ def collision_probability(
     with using(home):
         experiment = placed(placed(experiment, home).with_nominal(), home)
         if importance:
-            model = LinearModel(experiment.mission, experiment.errors)
+            model = LinearisedMission(experiment.mission, experiment.errors)
             proposal = collision_proposal(model, experiment.nominal_tracks()["relative"], distance)
             plain_draws = experiment.draw(np.arange(experiment.chunk_size))
             experiment = placed(replace(experiment, proposal=proposal), home)
@@ -71,7 +71,7 @@ def collision_probability(
     return _weighted(counted, totals) if importance else counted
 
 
-def _warn_if_not_linear(model: LinearModel, experiment: Experiment, plain: Flown) -> None:
+def _warn_if_not_linear(model: LinearisedMission, experiment: Experiment, plain: Flown) -> None:
     checked = np.flatnonzero(plain.good)[:CHECKED_SAMPLES]
     if not len(checked):
         return

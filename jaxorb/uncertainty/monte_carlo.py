@@ -17,7 +17,7 @@ from jaxorb.uncertainty.missions.metrics import Metric
 from jaxorb.uncertainty.result import MonteCarloResult
 from jaxorb.uncertainty.statistics.events import Event
 from jaxorb.uncertainty.statistics.experiment import Experiment
-from jaxorb.uncertainty.statistics.linear import CHECKED_SAMPLES, LinearModel, checked_covariance, warn_if_invalid
+from jaxorb.uncertainty.statistics.linear import CHECKED_SAMPLES, LinearisedMission, checked_covariance, warn_if_invalid
 from jaxorb.uncertainty.statistics.ranking import rank_inputs
 from jaxorb.uncertainty.storage.recognition import open_checkpoint
 from jaxorb.uncertainty.user_code import note_as_traced
@@ -88,9 +88,9 @@ def monte_carlo(
     return MonteCarloResult.of(experiment, totals, list(wanted), predicted, shares, store)
 
 
-def _linearise(experiment: Experiment, device: Any) -> tuple[LinearModel, dict[str, np.ndarray]]:
+def _linearise(experiment: Experiment, device: Any) -> tuple[LinearisedMission, dict[str, np.ndarray]]:
     with using(device):
-        model = LinearModel(experiment.mission, experiment.errors)
+        model = LinearisedMission(experiment.mission, experiment.errors)
         return model, model.covariances()
 
 

@@ -79,7 +79,7 @@ def formation_step(run: Run, section: OptimizeSection | None) -> StepResult:
             )
             for name, plane in views
         ]
-        note = "Paths in the chief's rotating frame, without station-keeping. Dots mark the start."
+        note = "Paths in the chief's RTN (LVLH) frame, without station-keeping. Dots mark the start."
         return Chapter("Shape", [note, paths[0], *paths[3:], *paths[1:3], plots.shape_error(setup.times, histories)])
 
     name = "free flight" if burns is None else "flight with planned burns"

@@ -17,13 +17,16 @@ def covariance_factor(given: Any) -> Float[np.ndarray, "6 6"]:
         raise InputError(f"The covariance must be 6 by 6 and finite, and its shape is {covariance.shape}.")
     problem = "The covariance is not positive semi-definite"
     variances = np.diag(covariance)
-    for row in np.flatnonzero(variances < 0)[:1]:
+    if (variances < 0).any():
+        row = np.argmax(variances < 0)
         raise InputError(f"{problem}: the variance in row {row + 1} is {variances[row]:g}. Check its sign.")
     sigmas = np.sqrt(variances)
     bounds = np.outer(sigmas, sigmas)
-    for row, column in np.argwhere(np.abs(covariance - covariance.T) > _ROUNDING * bounds)[:1] + 1:
+    if (lopsided := np.abs(covariance - covariance.T) > _ROUNDING * bounds).any():
+        row, column = np.argwhere(lopsided)[0] + 1
         raise InputError(f"The covariance is not symmetric: row {row}, column {column} differs from its mirror image.")
-    for row, column in np.argwhere(np.abs(covariance) > (1 + _ROUNDING) * bounds)[:1] + 1:
+    if (excessive := np.abs(covariance) > (1 + _ROUNDING) * bounds).any():
+        row, column = np.argwhere(excessive)[0] + 1
         raise InputError(
             f"{problem}: row {row}, column {column} implies a correlation beyond ±1. Check that entry and its unit."
         )

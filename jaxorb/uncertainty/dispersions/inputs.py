@@ -115,7 +115,7 @@ class ParameterDispersion(Dispersion):
     """An error in any other number of the mission.
 
     Args:
-        name: A value of the `Spacecraft`, such as "mass"; "density", the air's; or a dotted path from the mission,
+        name: A value of the `Spacecraft`, such as "mass"; "density", of the atmosphere; or a dotted path,
             such as "burns.delta_v" or "dynamics.forces.0.mu".
         relative: The standard deviation as a fraction. The value is multiplied by a log-normal factor whose mean is
             1, so a mass stays positive.

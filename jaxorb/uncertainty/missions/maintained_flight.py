@@ -1,4 +1,4 @@
-"""A mission that holds its formation."""
+"""A mission under closed-loop station-keeping."""
 
 from typing import Self
 

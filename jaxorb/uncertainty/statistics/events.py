@@ -56,7 +56,7 @@ class Probability:
 
     @classmethod
     def counted(cls, hits: int, samples: int, failed: int) -> "Probability":
-        """With the exact interval of Clopper and Pearson, which also holds when nothing was hit."""
+        """With the exact interval of Clopper and Pearson (1934), which also holds when nothing was hit."""
         tail, most = (1 - CONFIDENCE) / 2, hits + failed
         low = betaincinv(hits, samples - hits + 1, tail) if hits else 0.0
         high = betaincinv(most + 1, samples - most, 1 - tail) if most < samples else 1.0

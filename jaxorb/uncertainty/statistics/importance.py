@@ -1,10 +1,11 @@
-"""Draws that favour collisions, and the weights that undo the favour.
+"""Importance sampling of collisions: the proposal distribution, and the weights that make it unbiased.
 
-A slow formation has no single encounter: any pair may meet on any orbit. So the proposal is a mixture, with one
+A slow formation has no single conjunction: any pair may meet on any orbit. So the proposal is a mixture, with one
 Gaussian for each pair and short stretch of time. Each is the dispersions' own Gaussian times exp(-λ|r|²/2), with r the
 pair's separation in the linear model and λ such that the mean of |r|² is the collision distance squared. Its share is
-the Chernoff bound on that encounter's probability. The linear model only steers the draws: samples fly in full, and
-their weights are exact, so the estimate is unbiased whatever the model misses.
+the Chernoff bound on that conjunction's probability. The linear model only steers the draws: samples fly in full, and
+their weights are exact, so the estimate is unbiased whatever the model misses. A plain share bounds the weights, as in
+Hesterberg (1995, "Weighted average importance sampling and defensive mixture distributions").
 """
 
 import itertools
@@ -22,7 +23,7 @@ from scipy.special import logsumexp
 from jaxorb import limits
 from jaxorb.uncertainty.missions.interface import Metrics
 from jaxorb.uncertainty.missions.metrics import fastest_turn
-from jaxorb.uncertainty.statistics.linear import LinearModel
+from jaxorb.uncertainty.statistics.linear import LinearisedMission
 
 _STRETCHES_AN_ORBIT = 96
 _COMPONENTS = 1024  # of each width
@@ -60,12 +61,14 @@ class _Components(NamedTuple):
     scales: np.ndarray
     log_bounds: np.ndarray
 
-    def strongest(self) -> "_Components":
+    def likeliest(self) -> "_Components":
         keep = np.argsort(-self.log_bounds, kind="stable")[:_COMPONENTS]
         return _Components(*(part[keep] for part in self))
 
 
-def collision_proposal(model: LinearModel, relative: Float[np.ndarray, "deputy time 6"], distance: float) -> Proposal:
+def collision_proposal(
+    model: LinearisedMission, relative: Float[np.ndarray, "deputy time 6"], distance: float
+) -> Proposal:
     """The proposal for a formation whose nominal states in the chief's RTN frame are `relative`."""
     times, size = np.asarray(model.mission.times), model.errors.size
     turns = (times[-1] - times[0]) * fastest_turn(np.asarray(model.states)[0])
@@ -77,8 +80,10 @@ def collision_proposal(model: LinearModel, relative: Float[np.ndarray, "deputy t
         "For importance sampling, pairs times moments times dispersed numbers",
         "Study fewer satellites or a shorter time, or sample plainly.",
     )
-    columns = np.concatenate([tracks["relative"] for tracks in model.responses(np.eye(size))])
-    lines = np.concatenate([relative[..., None], np.moveaxis(columns, 0, -1)], axis=-1)  # the offset, then the slopes
+    responses = np.concatenate([tracks["relative"] for tracks in model.responses(np.eye(size))])
+    lines = np.concatenate(
+        [relative[..., None], np.moveaxis(responses, 0, -1)], axis=-1
+    )  # the nominal, then the partials
     lines = np.concatenate([np.zeros_like(lines[:1]), lines])
     moments, stretch = np.linspace(times[0], times[-1], count + 1, retstep=True)
 
@@ -88,7 +93,7 @@ def collision_proposal(model: LinearModel, relative: Float[np.ndarray, "deputy t
         spline = CubicHermiteSpline(times, gap[:, :3], gap[:, 3:])
         position, travel = spline(moments), spline(moments, 1) * stretch
         for own, (width, _) in zip(found, _WIDTHS, strict=True):
-            own[:] = [_joined([*own, _encounters(position, travel, width * distance).strongest()]).strongest()]
+            own[:] = [_joined([*own, _conjunctions(position, travel, width * distance).likeliest()]).likeliest()]
 
     plain = _Components(np.zeros((1, 3, size)), np.zeros((1, 3)), np.ones((1, 3)), np.log([_PLAIN]))
     shared = [
@@ -105,7 +110,7 @@ def _joined(parts: list[_Components]) -> _Components:
     return _Components(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def _encounters(position: np.ndarray, travel: np.ndarray, distance: float) -> _Components:
+def _conjunctions(position: np.ndarray, travel: np.ndarray, distance: float) -> _Components:
     """One component for each moment. The sphere is stretched along the pair's path, so that neighbours overlap."""
     likeliest = np.zeros((len(position), position.shape[-1] - 1))
     for _ in range(2):  # the path of a pair that meets is not the nominal one
@@ -119,11 +124,11 @@ def _encounters(position: np.ndarray, travel: np.ndarray, distance: float) -> _C
 
 def _tilted(position: np.ndarray) -> _Components:
     """The tilted Gaussians that put `position[..., 0] + position[..., 1:] @ normals` on the unit sphere, on average."""
-    slopes = position[..., 1:]
-    variances, directions = np.linalg.eigh(slopes @ np.matrix_transpose(slopes))
+    partials = position[..., 1:]
+    variances, directions = np.linalg.eigh(partials @ np.matrix_transpose(partials))
     variances = np.where(variances > 1e-12 * variances[:, -1:], variances, 0.0)
     sigmas, offsets = np.sqrt(variances), np.einsum("mik,mi->mk", directions, position[..., 0])
-    axes = np.matrix_transpose(directions) @ slopes / np.where(sigmas > 0, sigmas, np.inf)[..., None]
+    axes = np.matrix_transpose(directions) @ partials / np.where(sigmas > 0, sigmas, np.inf)[..., None]
 
     # A tilt that narrows the widest axis more than 10⁵ times only arises where the sphere is out of reach.
     high = np.log(1e10 / np.maximum(variances[:, -1:], 1e-30))

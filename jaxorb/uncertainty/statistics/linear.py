@@ -1,4 +1,4 @@
-"""The covariance that the flight's transition matrix predicts, and how long the samples bear it out."""
+"""The covariance that the state transition matrix (STM) predicts, and how long the samples bear it out."""
 
 import warnings
 from collections.abc import Iterator
@@ -42,8 +42,8 @@ class LinearCovariance:
     relative_valid_until: float | None
 
 
-class LinearModel:
-    """The response of a mission's states to its normal numbers. The transition matrix is flown once, here."""
+class LinearisedMission:
+    """The response of a mission's states to its normal numbers. The STM is flown once, here."""
 
     def __init__(self, mission: Mission, errors: Errors) -> None:
         self.mission, self.errors = mission, errors
@@ -61,13 +61,13 @@ class LinearModel:
     def covariances(self) -> dict[str, Covariance]:
         totals: dict[str, Any] = {}
         for tracks in self.responses(np.eye(self.errors.size)):
-            for name, columns in tracks.items():
-                totals[name] = totals.get(name, 0.0) + np.moveaxis(columns, 0, -1) @ np.moveaxis(columns, 0, -2)
+            for name, responses in tracks.items():
+                totals[name] = totals.get(name, 0.0) + np.moveaxis(responses, 0, -1) @ np.moveaxis(responses, 0, -2)
         return totals
 
 
 def checked_covariance(
-    model: LinearModel,
+    model: LinearisedMission,
     covariances: dict[str, Covariance],
     nominal: dict[str, np.ndarray],
     normals: np.ndarray,

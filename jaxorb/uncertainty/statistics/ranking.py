@@ -1,4 +1,4 @@
-"""Which input drives each metric: total-effect Sobol indices, by Jansen's estimator."""
+"""Which input drives each metric: total-effect Sobol indices, by the estimator of Jansen (1999)."""
 
 import math
 
@@ -13,7 +13,8 @@ def rank_inputs(experiment: Experiment) -> dict[str, dict[str, float]]:
     """For each scalar metric, each input's share of the variance, largest first.
 
     A sample is flown again with one input taken from another sample. Half the mean square change is the variance
-    that would go if that input were known. Unlike a slope, this sees a metric that grows with errors of either sign.
+    that would go if that input were known. Unlike a derivative, this sees a metric that grows with errors of
+    either sign.
     """
     labels, noise = np.array(experiment.errors.labels, dtype=object), experiment.mission.noise
     inputs = list(dict.fromkeys(name for name in (*labels, noise) if name))

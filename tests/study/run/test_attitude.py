@@ -9,7 +9,7 @@ import pytest
 import jaxorb as jo
 from jaxorb.constants import EARTH_MU
 from jaxorb.study.report.page import render_page
-from jaxorb.study.run.attitude.chapter import Findings
+from jaxorb.study.run.attitude.chapter import AttitudeFindings
 from jaxorb.study.run.attitude.flight import fly_attitude
 from jaxorb.study.run.attitude.step import attitude_dynamics
 from jaxorb.study.scenario.attitude_section import AttitudeSection
@@ -33,7 +33,9 @@ def test_a_controller_settles_where_its_spring_balances_the_gravity_gradient():
     section = AttitudeSection(mode="controlled", box=["1 m", "2 m", "3 m"], axis=[1, 0, 1], initial_error=["5 deg"] * 3)
     dynamics = jo.Dynamics([jo.PointMassGravity()], jo.Spacecraft(mass=[12.0]))
     orbit = np.array([[RADIUS, 0, 0, 0, RADIUS * RATE, 0]])
-    findings = Findings(["<b>A</b>"], section, fly_attitude(section, dynamics, orbit, np.arange(10) * 100.0, None), 700)
+    findings = AttitudeFindings(
+        ["<b>A</b>"], section, fly_attitude(section, dynamics, orbit, np.arange(10) * 100.0, None), 700
+    )
     figures, torque = findings.figures(0), 1.5 * RATE**2 * (13 - 5)
     assert figures["max_pointing_error_rad"] == pytest.approx(np.radians(5) * 3**0.5)
     assert figures["settled_rms_pointing_error_rad"] == pytest.approx(torque / (10 * 0.05**2), rel=1e-4)

@@ -11,7 +11,7 @@ from uncertainty_cases import CHIEF, EPOCH, TIMES
 
 import jaxorb as jo
 from jaxorb.study.report.page import length_text, render_page
-from jaxorb.study.run.monte_carlo.chapter import Findings
+from jaxorb.study.run.monte_carlo.chapter import MonteCarloFindings
 from jaxorb.study.run.monte_carlo.inputs import dispersions_of, mission_of
 from jaxorb.study.run.monte_carlo.step import check_monte_carlo, monte_carlo_step
 from jaxorb.study.run.step import RunOptions
@@ -60,7 +60,7 @@ def test_the_summary_and_the_report_agree_with_the_samples(tmp_path):
 def findings():
     checked = scenario(linear=False, ranking=False)
     result = step(checked).result
-    return Findings(("a", "b"), checked.monte_carlo, result, result.probabilities, None)
+    return MonteCarloFindings(("a", "b"), checked.monte_carlo, result, result.probabilities, None)
 
 
 def test_failed_samples_are_a_caution_and_do_not_count_as_keeping_the_shape(findings):

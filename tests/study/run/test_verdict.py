@@ -51,6 +51,7 @@ def test_a_broken_limit_is_said_first_and_leaves_the_files(tmp_path, capsys):
     assert (tmp_path / "out" / "report.html").read_text().split("<p", 2)[1].endswith(f"{violation}</p>")
 
 
+@pytest.mark.slow
 def test_a_string_200_km_long_is_not_passively_safe(tmp_path):
     verdict = jo.run_scenario(scenario(tmp_path, STRING.format("200 km"))).summary["verdict"]
     assert verdict["least_radial_cross_track_m"] < 10  # straight axes would show s²/2a, 2.9 km

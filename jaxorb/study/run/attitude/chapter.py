@@ -18,12 +18,12 @@ _COLUMNS = {
     "max_rate_rad_s": ("Greatest rate [deg/s]", 180 / math.pi),
     "max_control_torque_n_m": ("Control [µN m]", 1e6),
     "max_gravity_gradient_torque_n_m": ("Gravity gradient [µN m]", 1e6),
-    "max_surface_torque_n_m": ("Air and light [µN m]", 1e6),
+    "max_surface_torque_n_m": ("Drag and SRP [µN m]", 1e6),
 }
 
 
 @dataclass(frozen=True)
-class Findings:
+class AttitudeFindings:
     names: Sequence[str]
     section: AttitudeSection
     history: AttitudeHistory

@@ -15,7 +15,7 @@ from jaxorb.propagation.six_dof.prescribed_attitude import with_attitude
 from jaxorb.study.output import plain
 from jaxorb.study.report.page import length_text
 from jaxorb.study.run.attitude import flight as attitude_flight
-from jaxorb.study.run.attitude.chapter import Findings
+from jaxorb.study.run.attitude.chapter import AttitudeFindings
 from jaxorb.study.run.attitude.flight import AttitudeHistory, body_of, chief_law, initial_states, plates_of, torques_of
 from jaxorb.study.run.operator_files import planned_jumps
 from jaxorb.study.run.safety.watch import spreading_advice, watch
@@ -73,7 +73,7 @@ def attitude_step(run: Run, section: AttitudeSection) -> StepResult:
         )
     orbits = require_complete(orbit_flight(history, setup.times), setup.names)
     error = float(formation.shape.error(setup.times, orbits.states, gravity=setup.dynamics.gravity))
-    findings = Findings(setup.names, section, history, settled)
+    findings = AttitudeFindings(setup.names, section, history, settled)
     summary = {
         "mode": section.mode,
         "pointing": section.pointing,
@@ -110,7 +110,7 @@ def orbit_flight(history: AttitudeHistory, times: Any) -> Flight:
     return replace(flight, times=times, states=flight.states[:, columns, :6], reached=flight.reached[:, columns])
 
 
-def _cautions(setup: Setup, section: AttitudeSection, findings: Findings) -> list[str]:
+def _cautions(setup: Setup, section: AttitudeSection, findings: AttitudeFindings) -> list[str]:
     scenario, cautions = setup.scenario, []
     if findings.worst("settled_saturated_share"):
         cautions.append("The controller reaches max_torque after the settling time, so it may not hold its pointing.")

@@ -40,7 +40,7 @@ _METRICS = {
 
 
 @dataclass(frozen=True)
-class Findings:
+class MonteCarloFindings:
     names: tuple[str, ...]
     section: MonteCarloSection
     result: MonteCarloResult

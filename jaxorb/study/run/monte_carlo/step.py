@@ -15,7 +15,7 @@ from jaxorb.design.shapes.interface import Shape
 from jaxorb.errors import InputError
 from jaxorb.forces.interface import Gravity
 from jaxorb.study.output import plain
-from jaxorb.study.run.monte_carlo.chapter import PERCENTS, Findings
+from jaxorb.study.run.monte_carlo.chapter import PERCENTS, MonteCarloFindings
 from jaxorb.study.run.monte_carlo.inputs import dispersions_of, events_of, mission_of
 from jaxorb.study.run.step import Run, RunOptions, Step, StepResult, as_cautions
 from jaxorb.study.scenario.monte_carlo_section import MonteCarloSection
@@ -98,7 +98,7 @@ def monte_carlo_step(setup: Setup, section: MonteCarloSection, formation: Format
                 )
 
     keeps_samples = options.checkpoints is not None and can_write_netcdf()
-    findings = Findings(setup.names, section, result, probabilities, SAMPLES_FILE if keeps_samples else None)
+    findings = MonteCarloFindings(setup.names, section, result, probabilities, SAMPLES_FILE if keeps_samples else None)
     files = {SAMPLES_FILE: result.to_netcdf} if keeps_samples else {}
     cautions = [*findings.cautions(setup.scenario.safety), *doubts]
     return StepResult(_summary(findings), findings.chapter, findings.rows, findings.verdict, cautions, files, result)
@@ -115,7 +115,7 @@ def _is_client(cluster: Any) -> bool:
     return not isinstance(cluster, str | None)
 
 
-def _summary(findings: Findings) -> dict[str, Any]:
+def _summary(findings: MonteCarloFindings) -> dict[str, Any]:
     section, result = findings.section, findings.result
     summary: dict[str, Any] = {
         "samples": result.samples,
