@@ -45,6 +45,7 @@ def test_one_satellite_cannot_collide():
         jo.collision_probability(Coast(), jo.StateDispersion(position=1), 10, distance=10)
 
 
+@pytest.mark.slow
 def test_importance_sampling_warns_when_its_linear_model_fails():
     """An error of 20 km along the tangent lifts the deputy by s²/2a, 29 m, which the linear model does not see."""
     errors = jo.StateDispersion(covariance=1e6 * np.outer(ALONG_THE_CIRCLE, ALONG_THE_CIRCLE), satellites=[1])

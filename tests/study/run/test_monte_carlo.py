@@ -17,6 +17,7 @@ from jaxorb.study.run.monte_carlo.step import check_monte_carlo, monte_carlo_ste
 from jaxorb.study.run.step import RunOptions
 from jaxorb.study.scenario.schema import load_scenario
 from jaxorb.study.setup import set_up
+from jaxorb.uncertainty.statistics.events import Probability
 
 
 def scenario(tables=None, **keys):
@@ -79,8 +80,8 @@ def test_failed_samples_are_a_caution_and_do_not_count_as_keeping_the_shape(find
 @pytest.mark.parametrize(("weighted", "disagree", "stands"), [(1e-6, True, "0.02 ("), (0.019, False, "0.019 (")])
 def test_of_two_estimates_that_disagree_the_higher_stands(findings, weighted, disagree, stands):
     estimates = {
-        "collision": jo.Probability.counted(20, 1000, 0),
-        "collision_by_importance": jo.Probability(weighted, 0.99 * weighted, 1.01 * weighted, 500, 1000, 0),
+        "collision": Probability.counted(20, 1000, 0),
+        "collision_by_importance": Probability(weighted, 0.99 * weighted, 1.01 * weighted, 500, 1000, 0),
     }
     both = replace(findings, probabilities=estimates)
     assert any("disagree" in line for line in both.cautions(None)) == disagree
