@@ -121,5 +121,5 @@ MAINTENANCE: Step = Step("maintenance", maintenance_step, _check)
 def _advice(setup: Setup, section: MaintenanceSection) -> str:
     """[optimize] limits the free flight alone, so it is of no help here."""
     keys = [key for key in (*_ERROR_KEYS, "dead_band") if getattr(section, key, None)]
-    tighter = f", or lower {', '.join(keys)} in [maintenance]" * bool(keys)
+    tighter = f". Or, in [maintenance], lower {', '.join(keys)}" * bool(keys)
     return f"The law does not avoid collisions. {spreading_advice(setup.scenario)}{tighter}."

@@ -57,7 +57,7 @@ def _reaching(run: Run, flight: Flight, look_ahead: float) -> Dynamics:
 def spreading_advice(scenario: Scenario) -> str:
     if scenario.formation is None or scenario.formation.shape == "explicit":
         return "Place the satellites farther apart in [[deputy]]"
-    return "Make the shape larger" + ", or lower deputies," * (scenario.deputy_count > 3) + " in [formation]"
+    return "In [formation], make the shape larger" + " or use fewer deputies" * (scenario.deputy_count > 3)
 
 
 def missed_burn_findings(names: tuple[str, ...], missed: MissedBurns | None) -> tuple[dict[str, Any] | None, str]:
