@@ -20,7 +20,7 @@ from timing import best_time, hardware, on_one_core
 
 import jaxorb as jo
 from jaxorb.constants import EARTH_MU, EARTH_RADIUS
-from jaxorb.forces.zonal_gravity import legendre_slopes
+from jaxorb.forces.zonal_gravity import legendre_derivatives
 from jaxorb.study.figures import add_legend, new_plot
 
 DYNAMICS, J = jo.Dynamics([ZONALS]), ZONALS.j.tolist()
@@ -70,7 +70,10 @@ def scipy(tolerance):
     def rate(t, state):
         x, y, z, *velocity = state.tolist()  # plain floats are faster than small arrays
         r = (x * x + y * y + z * z) ** 0.5
-        derivatives, terms = legendre_slopes(z / r, 13), [(n, j * (EARTH_RADIUS / r) ** n) for n, j in enumerate(J, 2)]
+        derivatives, terms = (
+            legendre_derivatives(z / r, 13),
+            [(n, j * (EARTH_RADIUS / r) ** n) for n, j in enumerate(J, 2)],
+        )
         outward = EARTH_MU / r**3 * (sum(term * derivatives[n + 1] for n, term in terms) - 1)
         return [
             *velocity,

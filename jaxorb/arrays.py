@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import get_opaque_trace_state
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxorb.errors import InputError
 
@@ -70,3 +70,8 @@ def require_positive(value: Numbers, name: str, *, or_zero: bool = False) -> Non
     if bad.any():
         wanted = "zero or positive" if or_zero else "positive"
         raise InputError(f"{name} must be finite and {wanted}, not {known[bad].flat[0]:g}.")
+
+
+def are_positive(*values: Array, or_zero: bool = False) -> Bool[Array, ""]:
+    """`require_positive` for values that may be traced."""
+    return jnp.stack([jnp.all((x < jnp.inf) & ((x >= 0) if or_zero else (x > 0))) for x in values]).all()

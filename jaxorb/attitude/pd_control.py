@@ -1,9 +1,9 @@
 """Quaternion feedback with torque limits: the PD law of Wie and Barba (J. Guid. Control Dyn. 8, 1985)."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
-from jaxorb.arrays import Numbers, Scalar, Vector, as_float, require_positive
+from jaxorb.arrays import Numbers, Scalar, Vector, are_positive, as_float, require_positive
 from jaxorb.attitude.loads import BodyContext, Load, State
 from jaxorb.attitude.pointing import Pointing, attitude_and_rate, checked_pointing
 from jaxorb.errors import InputError
@@ -34,6 +34,10 @@ class PDControl(Load):
     def __init__(self, target: Pointing, *, kp: Numbers, kd: Numbers, max_torque: Numbers | None = None) -> None:
         self.target, self.kp, self.kd = checked_pointing(target), _per_axis(kp, "kp"), _per_axis(kd, "kd")
         self.max_torque = None if max_torque is None else _per_axis(max_torque, "max_torque")
+
+    def _in_range(self) -> Bool[Array, ""]:
+        limit = () if self.max_torque is None else (self.max_torque,)
+        return are_positive(self.kp, self.kd, *limit, or_zero=True)
 
     def force_and_torque(self, t: Float[Array, ""], state: State, context: BodyContext) -> tuple[None, Vector]:
         wanted, wanted_rate = attitude_and_rate(self.target, t, state[:6], context.gravity, context.at)

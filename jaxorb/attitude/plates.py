@@ -9,9 +9,9 @@ from typing import NamedTuple, Self
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
-from jaxorb.arrays import Numbers, Scalar, Vector, as_float, as_rows, is_traced, require_positive
+from jaxorb.arrays import Numbers, Scalar, Vector, are_positive, as_float, as_rows, is_traced, require_positive
 from jaxorb.attitude.directions import as_directions, as_vector
 from jaxorb.errors import InputError
 from jaxorb.geometry.vectors import dot, safe_sqrt
@@ -67,6 +67,10 @@ class Plates(eqx.Module):
             reflected = np.max(np.add(self.specular, self.diffuse))
             if reflected > 1 + 1e-12:
                 raise InputError(f"specular and diffuse are shares of the light, but add up to {reflected:g}.")
+
+    def _in_range(self) -> Bool[Array, ""]:
+        absorbed = 1 + 1e-12 - self.specular - self.diffuse
+        return are_positive(self.areas, self.specular, self.diffuse, absorbed, or_zero=True)
 
     @classmethod
     def box(

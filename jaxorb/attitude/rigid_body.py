@@ -5,9 +5,9 @@ from typing import Self
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
-from jaxorb.arrays import Numbers, as_float, is_traced
+from jaxorb.arrays import Numbers, are_positive, as_float, is_traced
 from jaxorb.attitude.inertia_check import check_inertia
 from jaxorb.attitude.plates import Plates
 from jaxorb.errors import InputError
@@ -55,10 +55,22 @@ class Symmetric(eqx.Module):
         return cls(*((matrix[..., i, j] + matrix[..., j, i]) / 2 for i, j in places))
 
     def inverse(self) -> Self:
+        cofactors, determinant = self._cofactors()
+        return type(self)(*(cofactor / determinant for cofactor in cofactors))
+
+    def is_inertia(self) -> Bool[Array, ""]:
+        """Whether a real body can have it: `check_inertia` for values that may be traced."""
+        # The triangle inequalities hold if half the trace, less the matrix, is positive semidefinite.
+        half = (self.xx + self.yy + self.zz) * (0.5 + 1e-9)
+        spread = type(self)(half - self.xx, half - self.yy, half - self.zz, -self.xy, -self.xz, -self.yz)
+        cofactors, determinant = spread._cofactors()
+        rounding = 1e-14 * half**3
+        return are_positive(half, sum(cofactors[:3]), determinant + rounding, self._cofactors()[1])
+
+    def _cofactors(self) -> tuple[tuple[Array, ...], Array]:
         xx, yy, zz, xy, xz, yz = self.xx, self.yy, self.zz, self.xy, self.xz, self.yz
         minors = yy * zz - yz**2, xx * zz - xz**2, xx * yy - xy**2, xz * yz - xy * zz, xy * yz - xz * yy
-        determinant = xx * minors[0] + xy * minors[3] + xz * minors[4]
-        return type(self)(*(minor / determinant for minor in (*minors, xy * xz - xx * yz)))
+        return (*minors, xy * xz - xx * yz), xx * minors[0] + xy * minors[3] + xz * minors[4]
 
     def __matmul__(self, vector: Components) -> Components:
         rows = (self.xx, self.xy, self.xz), (self.xy, self.yy, self.yz), (self.xz, self.yz, self.zz)

@@ -8,13 +8,15 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
-from jaxorb.arrays import Numbers, Scalar, Vector, as_float, as_rows, is_traced, require_positive
+from jaxorb.arrays import Numbers, Scalar, Vector, are_positive, as_float, as_rows, is_traced, require_positive
 from jaxorb.environment.epoch import Epoch
 from jaxorb.environment.tables import Span, Surroundings
 from jaxorb.errors import InputError
 from jaxorb.geometry.vectors import dot, inverse_root
+
+_LEAST_SCALE_HEIGHT = 1000.0
 
 
 class Atmosphere(eqx.Module):
@@ -48,12 +50,15 @@ class Exponential(Atmosphere):
     ) -> None:
         require_positive(reference_density, "reference_density", or_zero=True)
         require_positive(scale_height, "scale_height")
-        if not is_traced(scale_height) and scale_height < 1000:
+        if not is_traced(scale_height) and scale_height < _LEAST_SCALE_HEIGHT:
             raise InputError(
                 f"scale_height = {scale_height:g} m is too small for an atmosphere. Lengths are in metres."
             )
         self.reference_density, self.reference_height = as_float(reference_density), as_float(reference_height)
         self.scale_height = as_float(scale_height)
+
+    def _in_range(self) -> Bool[Array, ""]:
+        return are_positive(self.reference_density, self.scale_height - _LEAST_SCALE_HEIGHT, or_zero=True)
 
     def density(
         self, t: Float[Array, ""], position: Vector, height: Float[Array, ""], sky: Surroundings | None

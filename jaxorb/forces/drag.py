@@ -5,9 +5,9 @@ from typing import Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
-from jaxorb.arrays import Scalar, Vector, as_float, require_positive
+from jaxorb.arrays import Scalar, Vector, are_positive, as_float, require_positive
 from jaxorb.constants import EARTH_ROTATION_RATE, ELLIPSOID_FLATTENING, ELLIPSOID_RADIUS
 from jaxorb.environment.atmosphere import Atmosphere, Exponential
 from jaxorb.environment.ellipsoid import geodetic_height
@@ -15,18 +15,20 @@ from jaxorb.environment.epoch import Epoch
 from jaxorb.environment.tables import Span
 from jaxorb.errors import InputError
 from jaxorb.forces.interface import Context, Force, Smoothness
-from jaxorb.forces.slopes import with_shared_slopes
+from jaxorb.forces.partials import with_shared_partials
 from jaxorb.geometry.vectors import dot, safe_sqrt
 
-_height = with_shared_slopes(geodetic_height)
+_height = with_shared_partials(geodetic_height)
 
 
 class Drag(Force):
-    """Drag on a sphere: -½ ρ Cd (A/m) |w| w, with w the velocity through the air.
+    """Drag on a sphere: -½ ρ Cd (A/m) |w| w, with w the velocity relative to the atmosphere.
+
+    Source: Montenbruck and Gill, Satellite Orbits (2000), section 3.5.
 
     `density_scale` multiplies the model's density, and can be fitted or dispersed. Heights are geodetic, above the
-    ellipsoid of `radius` and `flattening`. The air turns at `rotation_rate` about the Earth's true axis, or about
-    GCRF z if there is no epoch or `true_pole` is false.
+    ellipsoid of `radius` and `flattening`. The atmosphere turns at `rotation_rate` about the Earth's true axis, or
+    about GCRF z if there is no epoch or `true_pole` is false.
     """
 
     atmosphere: Atmosphere
@@ -53,6 +55,9 @@ class Drag(Force):
         self.density_scale, self.rotation_rate = as_float(density_scale), as_float(rotation_rate)
         self.radius, self.flattening = as_float(radius), as_float(flattening)
 
+    def _in_range(self) -> Bool[Array, ""]:
+        return are_positive(self.density_scale, or_zero=True)
+
     @property
     def smoothness(self) -> Smoothness:
         return Smoothness.SMOOTH if isinstance(self.atmosphere, Exponential) else Smoothness.EDGED
@@ -74,7 +79,7 @@ class Drag(Force):
     def airflow(
         self, t: Float[Array, ""], position: Vector, velocity: Vector, context: Context
     ) -> tuple[Float[Array, ""], Vector]:
-        """The density [kg/m³], and the satellite's velocity through the air [m/s]."""
+        """The density [kg/m³], and the satellite's velocity relative to the atmosphere [m/s]."""
         sky = context.surroundings
         axis = pole = jnp.array([0.0, 0.0, 1.0])
         if sky is not None and self.true_pole:

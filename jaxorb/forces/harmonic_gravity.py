@@ -16,7 +16,7 @@ from jaxorb.environment.gravity_field import GravityField, egm2008, read_icgem
 from jaxorb.environment.tables import Span
 from jaxorb.errors import InputError
 from jaxorb.forces.interface import Context, Gravity
-from jaxorb.forces.slopes import with_shared_slopes
+from jaxorb.forces.partials import with_shared_partials
 from jaxorb.forces.solid_tides import permanent_tide, solid_tide
 from jaxorb.forces.zonal_gravity import checked_degree, degree_ripple, normalised_to_zonals
 from jaxorb.geometry.vectors import dot, inverse_root
@@ -31,6 +31,8 @@ class HarmonicGravity(Gravity):
     EGM2008 is built in to 70x70; `file` names any ICGEM file, whose time-variable terms are evaluated at the epoch.
     `tides` adds the solid Earth tides raised by the Sun and the Moon. `coefficients` holds the fully normalised
     cosine and sine terms.
+
+    Source: Pines, AIAA Journal 11 (1973); for EGM2008, Pavlis et al., Journal of Geophysical Research 117 (2012).
     """
 
     coefficients: Float[Array, "2 degree order"]
@@ -113,13 +115,13 @@ def _recurrence(
         first = np.where(m < n, np.sqrt((4 * n**2 - 1) / (n**2 - m**2)), 0.0)
         second = np.where(m < n - 1, first * np.sqrt(((n - 1) ** 2 - m**2) / (4 * (n - 1) ** 2 - 1)), 0.0)
         sectoral = np.cumprod(np.where(m > 0, np.sqrt((2 * m + 1) / m / np.where(m == 1, 1, 2)), 1.0))
-        slope = np.where(m < n, np.sqrt((n - m) * (n + m + 1) / np.where(m == 0, 2, 1)), 0.0)
+        derivative = np.where(m < n, np.sqrt((n - m) * (n + m + 1) / np.where(m == 0, 2, 1)), 0.0)
     # Below its own order a sum is finished. It is then only multiplied by A(m, m), and by R/r at each degree.
     carried = np.where(n == m - 1, sectoral, n < m)
-    return np.stack([first[1:-1], second[2:], carried[:-2]], axis=1), slope[:-2, :-1]
+    return np.stack([first[1:-1], second[2:], carried[:-2]], axis=1), derivative[:-2, :-1]
 
 
-@with_shared_slopes
+@with_shared_partials
 def _series(
     coefficients: Float[Array, "2 degree order"], x: Array, y: Array, z: Array, ratio: Array
 ) -> tuple[Array, ...]:
@@ -134,10 +136,10 @@ def _sum_over_degrees(
     Clenshaw's method stores no Legendre function, so a small field is one fused kernel.
     """
     _, degrees, orders = coefficients.shape
-    table, slopes = _recurrence(degrees, orders)
+    table, derivatives = _recurrence(degrees, orders)
     plain = jnp.concatenate([coefficients, coefficients * np.arange(1.0, degrees + 1)[:, None]])
     weights = jnp.concatenate(
-        [jnp.pad(plain, ((0, 0), (0, 0), (0, 1))), jnp.pad(coefficients * slopes, ((0, 0), (0, 0), (1, 0)))]
+        [jnp.pad(plain, ((0, 0), (0, 0), (0, 1))), jnp.pad(coefficients * derivatives, ((0, 0), (0, 0), (1, 0)))]
     )
     # Whole vectors of orders: a part of one needs masked loads, which some processors do very slowly.
     spare = ((0, 0), (0, 0), (0, -(orders + 1) % _VECTOR))
@@ -156,15 +158,15 @@ def _sum_over_degrees(
 
 
 def _sum_over_orders(sums: Float[Array, "order 6"], x: Float[Array, ""], y: Float[Array, ""]) -> tuple[Array, ...]:
-    """Horner's rule in x + iy, with its derivative: the potential's slopes in x, y, z and its radial part."""
+    """Horner's rule in x + iy, with its derivative: the potential's derivatives in x, y, z and its radial part."""
 
     def next_order(carry: Any, row: Array) -> tuple[Any, None]:
         def advance(real: Array, imaginary: Array, add_real: Array, add_imaginary: Array) -> tuple[Array, Array]:
             return real * x - imaginary * y + add_real, real * y + imaginary * x + add_imaginary
 
-        slope = advance(carry[6], carry[7], carry[0], carry[1])
+        derivative = advance(carry[6], carry[7], carry[0], carry[1])
         values = (part for k in (0, 2, 4) for part in advance(carry[k], carry[k + 1], row[k], -row[k + 1]))
-        return (*values, *slope), None
+        return (*values, *derivative), None
 
     total, _ = jax.lax.scan(next_order, (jnp.zeros(()),) * 8, sums, reverse=True, unroll=len(sums) <= _UNROLLED)
     return total[6], -total[7], total[4], total[2]

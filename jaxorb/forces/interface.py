@@ -6,9 +6,9 @@ from typing import Self
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
-from jaxorb.arrays import Numbers, Scalar, Vector, as_float, require_positive
+from jaxorb.arrays import Numbers, Scalar, Vector, are_positive, as_float, require_positive
 from jaxorb.environment.epoch import Epoch
 from jaxorb.environment.tables import Span, Surroundings
 from jaxorb.errors import InputError
@@ -40,12 +40,16 @@ class Spacecraft(eqx.Module):
         for name in ("drag_area", "drag_coefficient", "solar_area", "reflectivity"):
             require_positive(getattr(self, name), name, or_zero=True)
 
+    def _in_range(self) -> Bool[Array, ""]:
+        surface = self.drag_area, self.drag_coefficient, self.solar_area, self.reflectivity
+        return are_positive(self.mass) & are_positive(*surface, or_zero=True)
+
 
 class Context(eqx.Module):
     """All that a force may depend on, apart from time and state.
 
-    `step` is the length [s] of the fixed step being taken, or zero. A force with an edge that is sharper than a step
-    may smooth it over that time.
+    `step` is the length [s] of the fixed step being taken, or zero. A force that changes within less than a step
+    may smooth the change over that time.
     """
 
     spacecraft: Spacecraft
@@ -66,7 +70,7 @@ class Smoothness(enum.IntEnum):
     SMOOTH = 0
     """It varies no faster than the orbit does, or than its `ripple` says."""
     EDGED = 1
-    """Smooth but for small, known edges. The step is checked by a second run when a tolerance is given."""
+    """Smooth but for small discontinuities, such as eclipses. With a tolerance, a second run checks the step."""
     UNKNOWN = 2
     """The step is always checked by a second run."""
 
@@ -94,6 +98,10 @@ class Force(eqx.Module):
         """The force's fast components at a radius: their sizes [m/s²], and their cycles per revolution."""
         return jnp.zeros(0), jnp.zeros(0)
 
+    def step_limit(self, position: Vector, velocity: Vector) -> Scalar:
+        """The longest step [s] from this state, for what no error estimate can see, such as a short pulse."""
+        return jnp.inf
+
 
 class Gravity(Force):
     """The Earth's pull, central term included. `Dynamics` takes exactly one."""
@@ -104,6 +112,9 @@ class Gravity(Force):
     def __check_init__(self) -> None:
         require_positive(self.mu, "mu")
         require_positive(self.radius, "radius")
+
+    def _in_range(self) -> Bool[Array, ""]:
+        return are_positive(self.mu, self.radius)
 
     @property
     def smoothness(self) -> Smoothness:

@@ -1,4 +1,4 @@
-"""The Earth's conical shadow."""
+"""The Earth's conical shadow (Montenbruck and Gill, Satellite Orbits, 2000, section 3.4.2)."""
 
 import jax
 import jax.numpy as jnp
@@ -7,18 +7,21 @@ from jaxtyping import Array, Float
 
 from jaxorb.arrays import Scalar, Vector
 from jaxorb.constants import ELLIPSOID_RADIUS, SUN_RADIUS
-from jaxorb.forces.slopes import with_shared_slopes
+from jaxorb.forces.partials import with_shared_partials
 from jaxorb.geometry.vectors import dot, inverse_root, safe_sqrt
 
-# A disc that takes this many steps to set by its radius has no spectral power at the sampling rate: it is the
-# second zero of the Bessel function J1, over 2π.
-_BLUR_STEPS = 1.11657
+_BLUR = 0.75  # the standard deviation [steps] of a blur that leaves next to no power at the sampling rate
+_KERNEL, _VARIANCE = np.polynomial.Polynomial([1, 0, -1]) ** 8, 1 / 19  # (1 - x²)⁸ on [-1, 1]
+# Its integral from 0 and its derivative, for a kernel of area 1. Each is x times one of these series in x².
+_RISE, _BEND = (odd.coef[1::2] / (2 * _KERNEL.integ()(1.0)) for odd in (_KERNEL.integ(), _KERNEL.deriv()))
 # arccos(x)/√(1 - x) on [0, 1], good to 1e-11. XLA calls its own arccos one number at a time; this vectorises.
 _ARCCOS = (
     np.polynomial.Chebyshev.interpolate(lambda x: np.arccos(x) / np.sqrt(1 - x), 12, domain=[0, 1])
     .convert(kind=np.polynomial.Polynomial)
     .coef
 )
+
+Angle = Float[Array, ""]
 
 
 def sunlit_fraction(
@@ -40,16 +43,31 @@ def sunlit_fraction(
     cosine = -dot(position, line) * near_earth * near_sun
     sun_size, earth_size = sin_sun + sin_sun**3 / 6, jnp.pi / 2 - _stored_arccos(sin_earth)
     gap = _stored_arccos(cosine) - earth_size
-    if travel is not None:
-        climb = dot(position, travel) * near_earth**2
-        turn = (dot(travel, line) * near_earth * near_sun + cosine * climb) * _inverse_sine(cosine)
-        closing = _BLUR_STEPS * (turn + sin_earth * climb * _inverse_sine(sin_earth))
-        gap = gap * sun_size * inverse_root(sun_size**2 + closing**2)
-    return _uncovered(*jax.lax.optimization_barrier((gap, sun_size, earth_size)))
+    if travel is None:
+        return _uncovered(*jax.lax.optimization_barrier((gap, sun_size, earth_size)))
+    climb = dot(position, travel) * near_earth**2
+    turn = (dot(travel, line) * near_earth * near_sun + cosine * climb) * _inverse_sine(cosine)
+    blur = _BLUR * (turn + sin_earth * climb * _inverse_sine(sin_earth))
+    return _blurred(*jax.lax.optimization_barrier((gap, sun_size, earth_size, blur)))
 
 
-@with_shared_slopes
-def _uncovered(gap: Float[Array, ""], sun: Float[Array, ""], earth: Float[Array, ""]) -> Float[Array, ""]:
+@with_shared_partials
+def _blurred(gap: Angle, sun: Angle, earth: Angle, blur: Angle) -> Float[Array, ""]:
+    """The true penumbra where steps resolve it, giving way to a smooth one where they do not.
+
+    That has the true one's centre, and its variance too, as the blur's own is taken out again. So it overshoots
+    0 and 1 by a few per cent.
+    """
+    narrowness = inverse_root(sun**2 / 4 + blur**2)
+    x = jnp.clip((gap + sun**2 / (8 * earth)) * narrowness * np.sqrt(_VARIANCE), -1.0, 1.0)
+    rise = _series(_RISE, x * x) - _VARIANCE / 2 * (blur * narrowness) ** 2 * _series(_BEND, x * x)
+    smooth = 0.5 + x * jnp.where(jnp.abs(x) < 1, rise, 0.5)
+    unresolved = blur**4 / (blur**4 + (sun / 8) ** 4)
+    exact = _uncovered(gap, sun, earth)
+    return exact + unresolved * (smooth - exact)
+
+
+def _uncovered(gap: Angle, sun: Angle, earth: Angle) -> Float[Array, ""]:
     """For two discs of these angular radii, when the Sun's centre is `gap` outside the Earth's limb."""
     apart = gap + earth
     crossing = (gap < sun) & (apart > jnp.abs(earth - sun))
@@ -62,15 +80,18 @@ def _uncovered(gap: Float[Array, ""], sun: Float[Array, ""], earth: Float[Array,
 
 
 def _arccos(x: Float[Array, ""]) -> Float[Array, ""]:
-    size = jnp.abs(x)
-    series = _ARCCOS[-1]
-    for coefficient in _ARCCOS[-2::-1]:
-        series = series * size + coefficient
-    angle = safe_sqrt(1 - size) * series
+    angle = safe_sqrt(1 - jnp.abs(x)) * _series(_ARCCOS, jnp.abs(x))
     return jnp.where(x >= 0, angle, jnp.pi - angle)
 
 
-_stored_arccos = with_shared_slopes(_arccos)
+def _series(coefficients: Float[np.ndarray, " power"], x: Float[Array, ""]) -> Float[Array, ""]:
+    total = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
+
+
+_stored_arccos = with_shared_partials(_arccos)
 
 
 def _inverse_sine(cosine: Float[Array, ""]) -> Float[Array, ""]:

@@ -11,7 +11,7 @@ _PERMANENT_C20 = 4.4228e-8 * -0.31460  # per unit of the Love number (the same, 
 
 
 def solid_tide(position: Vector, sky: Surroundings, radius: Scalar) -> Vector:
-    """Degree 2, with one Love number at every frequency and no lag."""
+    """Degree 2, with one Love number at every frequency and no lag (IERS Conventions 2010, section 6.2)."""
     inverse = inverse_root(dot(position, position))
 
     def bulge(body: Vector, mu: float) -> Vector:

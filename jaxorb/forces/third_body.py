@@ -14,7 +14,10 @@ _MU = {"sun": SUN_MU, "moon": MOON_MU}
 
 
 class ThirdBody(Force):
-    """The "sun" or the "moon" as a point mass, less its pull on the Earth."""
+    """The "sun" or the "moon" as a point mass, less its pull on the Earth.
+
+    Source: Montenbruck and Gill, Satellite Orbits (2000), section 3.3. With the Moon, a flight ends at its surface.
+    """
 
     body: str = eqx.field(static=True)
     mu: Float[Array, ""]

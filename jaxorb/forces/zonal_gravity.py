@@ -14,7 +14,7 @@ from jaxorb.constants import EARTH_MU, EARTH_RADIUS
 from jaxorb.environment.gravity_field import egm2008, read_icgem
 from jaxorb.errors import InputError
 from jaxorb.forces.interface import Context, Gravity
-from jaxorb.forces.slopes import with_shared_slopes
+from jaxorb.forces.partials import with_shared_partials
 from jaxorb.geometry.vectors import dot, inverse_root
 
 
@@ -40,6 +40,8 @@ class ZonalGravity(Gravity):
 
     The values are EGM2008's, which reach degree 70. `j=[J2, J3, ...]` replaces them, and `file` takes them from the
     constant terms of an ICGEM file.
+
+    Source: the terms of order 0 in Montenbruck and Gill, Satellite Orbits (2000), section 3.2.
     """
 
     j: Float[Array, " degree"]
@@ -81,26 +83,26 @@ class ZonalGravity(Gravity):
     def potential(self, position: Vector) -> Float[Array, ""]:
         """Potential energy per unit mass [m²/s²]. With v²/2 it is constant along an orbit in this field."""
         r = jnp.linalg.norm(position)
-        slopes = legendre_slopes(position[2] / r, len(self.j) + 2)
-        terms = (j * (self.radius / r) ** n * legendre(slopes, n) for n, j in enumerate(self.j, start=2))
+        derivatives = legendre_derivatives(position[2] / r, len(self.j) + 2)
+        terms = (j * (self.radius / r) ** n * legendre(derivatives, n) for n, j in enumerate(self.j, start=2))
         return -self.mu / r * (1 - sum(terms))
 
     def ripple(self, radius: Float[Array, ""]) -> tuple[Float[Array, " wave"], Float[Array, " wave"]]:
         return degree_ripple(self, jnp.abs(self.j) / np.sqrt(2 * np.arange(2, len(self.j) + 2) + 1), radius)
 
 
-@with_shared_slopes
+@with_shared_partials
 def _pulls(mu: Array, radius: Array, j: Float[Array, " degree"], inverse: Array, z: Array) -> tuple[Array, Array]:
     """The acceleration is the first of these times the position, less the second along z."""
     ratio, pull = radius * inverse, mu * inverse**2
     height, square = z * inverse * ratio, ratio * ratio
     return (
-        pull * inverse * _slope_series([-1.0, 0.0], j, height, square),
-        pull * ratio * _slope_series([0.0], j, height, square),
+        pull * inverse * _derivative_series([-1.0, 0.0], j, height, square),
+        pull * ratio * _derivative_series([0.0], j, height, square),
     )
 
 
-def _slope_series(first: list[float], rest: Float[Array, " degree"], height: Array, square: Array) -> Array:
+def _derivative_series(first: list[float], rest: Float[Array, " degree"], height: Array, square: Array) -> Array:
     """Σ cₖ ρᵏ P'_(k+1)(u) for c = (*first, *rest), from ρu and ρ², by Clenshaw's sum on monic polynomials."""
     leading = np.cumprod([1.0, *((2 * n + 1) / n for n in range(1, len(first) + len(rest)))])
     terms = [*first * leading[: len(first)], *rest * leading[len(first) :]]
@@ -111,16 +113,16 @@ def _slope_series(first: list[float], rest: Float[Array, " degree"], height: Arr
     return last
 
 
-def legendre_slopes(x: Any, degree: int) -> list[Any]:
+def legendre_derivatives(x: Any, degree: int) -> list[Any]:
     """The derivatives P'_0(x) to P'_degree(x), by a recurrence that needs no P_n and has no pole."""
-    slopes = [0.0, 1.0]
+    derivatives = [0.0, 1.0]
     for n in range(1, degree):
-        slopes.append((2 * n + 1) / n * x * slopes[n] - (n + 1) / n * slopes[n - 1])
-    return slopes
+        derivatives.append((2 * n + 1) / n * x * derivatives[n] - (n + 1) / n * derivatives[n - 1])
+    return derivatives
 
 
-def legendre(slopes: list[Any], n: int) -> Any:
-    return (slopes[n + 1] - slopes[n - 1]) / (2 * n + 1)
+def legendre(derivatives: list[Any], n: int) -> Any:
+    return (derivatives[n + 1] - derivatives[n - 1]) / (2 * n + 1)
 
 
 def degree_ripple(

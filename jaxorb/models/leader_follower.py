@@ -23,6 +23,7 @@ from jaxorb.forces.zonal_gravity import PointMassGravity
 from jaxorb.geometry import quaternions
 from jaxorb.models.interface import RelativeModel, State, States, Times, as_state, as_times
 from jaxorb.models.leader_follower_equations import Terms, Translation, TranslationAndAttitude, rate_from_velocity
+from jaxorb.propagation.captured import drop_stale_programs
 from jaxorb.propagation.checks import checked_times, guarded
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.engine.solve import solve
@@ -131,6 +132,7 @@ class LeaderFollower(RelativeModel):
         return _complete(_six_dof(self, system, attitude, initial, times))
 
     def _checked(self, times: Numbers) -> Times:
+        drop_stale_programs(self.equations)
         checked_times(self.equations.follower, self.chief, times)
         return checked_times(self.equations.leader, self.chief, times)
 

@@ -6,16 +6,19 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
-from jaxorb.arrays import Numbers, Scalar, Vector, as_float, as_rows, require_positive
+from jaxorb.arrays import Numbers, Scalar, Vector, are_positive, as_float, as_rows, require_positive
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError
 from jaxorb.forces.interface import Context, Force, Smoothness
 from jaxorb.geometry.rtn import rotate, rtn_axes
+from jaxorb.propagation.checks import unless_refused
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.engine.solve import batch_shape, solve
 from jaxorb.propagation.flight import Flight, Status
+
+_SPEED_A_STEP = 0.002  # the share of the transverse speed that thrust may add in a step
 
 
 class Burns(eqx.Module):
@@ -73,6 +76,11 @@ class _Thrust(Force):
     def acceleration(self, t: Float[Array, ""], position: Vector, velocity: Vector, context: Context) -> Vector:
         return _to_inertial(self.level, jnp.concatenate([position, velocity]), self.frame)
 
+    def step_limit(self, position: Vector, velocity: Vector) -> Scalar:
+        # Thrust turns the RTN axes, and the multistep solver looks four steps past both ends of the burn.
+        across = jnp.linalg.norm(jnp.cross(position, velocity)) / jnp.linalg.norm(position)
+        return _SPEED_A_STEP * jnp.maximum(across, 1.0) / jnp.linalg.norm(self.level)
+
 
 def _to_inertial(vector: Vector, state: Float[Array, "6"], frame: str) -> Vector:
     return vector if frame == "GCRF" else rotate(rtn_axes(state).T, vector)
@@ -114,8 +122,11 @@ def fly_with_burns(dynamics: Dynamics, states: Array, times: Array, burns: Burns
         return jnp.broadcast_to(x, (*batch, *x.shape[x.ndim - tail :])).reshape(-1, *x.shape[x.ndim - tail :])
 
     def fly(own: Dynamics, state: Array, delta_v: Array, own_timing: Any) -> Flight:
-        starts, durations = own_timing or (burns.times, burns.durations)
-        return fly_legs(own, state, jnp.zeros(()), times, (starts, delta_v, durations), burns.frame, settings)[0]
+        given = own_timing or (burns.times, burns.durations)
+        valid = are_positive(*jax.tree.leaves(given), or_zero=True)
+        starts, durations = jax.tree.map(lambda x: jnp.where(valid, x, 0.0), given)
+        flight = fly_legs(own, state, jnp.zeros(()), times, (starts, delta_v, durations), burns.frame, settings)[0]
+        return unless_refused(flight, valid, Status.INVALID_INPUT, state, 0.0)
 
     # Burn times that all share stay out of the vmap, so that the lanes can share their steps too.
     own_timing = jax.tree.map(lambda x: flat(x, 1), (burns.times, burns.durations)) if timing else None
@@ -138,33 +149,24 @@ def fly_legs(
 
     `schedule` is (times, delta_v, durations).
     """
-    (edges, kicks, durations), thrusts = schedule, None
-    if durations is not None:
-        finite = (durations > 0)[:, None]
-        levels = jnp.where(finite, kicks / jnp.where(finite, durations[:, None], 1.0), 0.0)
-        edges, thrusts = jnp.concatenate([edges, edges + durations]), jnp.concatenate([levels, -levels])
-        kicks = jnp.concatenate([jnp.where(finite, 0.0, kicks), jnp.zeros_like(kicks)])
-    order, latest = jnp.argsort(edges), jax.lax.stop_gradient(jnp.maximum(jnp.max(times), start))
-    edges, nothing = edges[order], jnp.zeros((1, 3))
-    legs = (
-        jnp.concatenate([jnp.array([-jnp.inf]), edges]),
-        jnp.concatenate([edges, jnp.array([jnp.inf])]),
-        jnp.concatenate([nothing, kicks[order]]),
-        None if thrusts is None else jnp.concatenate([nothing, jnp.cumsum(thrusts[order], axis=0)]),
-    )
+    cuts, kicks, thrust_from = _cuts(*schedule)
+    order, latest = jnp.argsort(cuts), jax.lax.stop_gradient(jnp.maximum(jnp.max(times), start))
+    legs = jnp.append(-jnp.inf, cuts[order]), jnp.append(cuts[order], jnp.inf), jnp.pad(kicks[order], ((1, 0), (0, 0)))
 
     def fly_leg(carry: tuple[Array, Flight], leg: tuple[Any, ...]) -> tuple[tuple[Array, Flight], Array]:
-        (state, so_far), (opens, closes, kick, thrust) = carry, leg
+        (state, so_far), (number, opens, closes, kick) = carry, leg
         alive = so_far.status == Status.OK
         kick = jnp.where(alive, _to_inertial(kick, state, frame), 0.0)
         state, system = state.at[3:].add(kick), dynamics
-        if thrust is not None:
-            system = eqx.tree_at(lambda d: d.forces, dynamics, (*dynamics.forces, _Thrust(thrust, frame)))
+        if thrust_from is not None:
+            thrust = _Thrust(thrust_from(jnp.argsort(order) < number), frame)
+            system = eqx.tree_at(lambda d: d.forces, dynamics, (*dynamics.forces, thrust))
         begin = jnp.where(opens < start, start, jnp.where(opens <= latest, opens, latest))
         inside = (times >= opens) & (times < closes)
         wanted = jnp.append(jnp.where(inside, times, begin), jnp.where(closes <= latest, closes, begin))
-        part = solve(system, state, begin, wanted, *settings)
-        states, failed = jnp.where(alive, part.states, jax.lax.stop_gradient(state)), alive & ~part.ok
+        part = solve(system, state, begin, jnp.where(alive, wanted, begin), *settings)
+        states = jnp.where(alive, part.states, jax.lax.stop_gradient(state))
+        failed = alive & ~part.ok & (opens <= latest)
         merged = Flight(
             times,
             jnp.where(inside[:, None], states[:-1], so_far.states),
@@ -174,7 +176,30 @@ def fly_legs(
         )
         return (states[-1], merged), jnp.concatenate([kick, state])
 
-    last = jax.lax.stop_gradient(times[jnp.argmax(jnp.abs(times - start))])
+    last = times[jnp.argmax(jnp.abs(times - start))]
     empty = Flight(times, jnp.zeros((len(times), 6)), jnp.zeros((), int), last, jnp.zeros(len(times), bool))
-    (_, flight), made = jax.lax.scan(fly_leg, (state, empty), legs)
+    (_, flight), made = jax.lax.scan(fly_leg, (state, empty), (jnp.arange(len(cuts) + 1), *legs))
     return flight, made[1:][jnp.argsort(order)][: len(schedule[0])]
+
+
+def _cuts(
+    starts: Float[Array, " burn"], delta_v: Float[Array, "burn 3"], durations: Float[Array, " burn"] | None
+) -> tuple[Float[Array, " cut"], Float[Array, "cut 3"], Callable[[Bool[Array, " cut"]], Vector] | None]:
+    """The times at which the flight is cut, the impulse at each, and the thrust once some of them have passed."""
+    if durations is None:
+        return starts, delta_v, None
+    ends = starts + durations
+    lengths = jax.lax.optimization_barrier(ends) - starts  # as rounded, so that a very short burn gives all its Δv
+    finite = lengths > 0
+    levels = jnp.where(finite[:, None], delta_v / jnp.where(finite, lengths, 1.0)[:, None], 0.0)
+    # A burn of no length is an impulse at its middle, which gives the duration its one-sided derivative.
+    middles = starts + durations / 2
+    cuts = jnp.concatenate([jnp.where(finite, starts, middles), jnp.where(finite, ends, middles)])
+    kicks = jnp.concatenate([jnp.where(finite[:, None], 0.0, delta_v), jnp.zeros_like(delta_v)])
+
+    def thrust_from(passed: Bool[Array, " cut"]) -> Vector:
+        # Not a running sum, whose rounding would leave a strong burn's thrust on for good.
+        begun, ended = jnp.split(passed, 2)
+        return jnp.sum(jnp.where((begun & ~ended)[:, None], levels, 0.0), axis=0)
+
+    return cuts, kicks, thrust_from

@@ -1,16 +1,19 @@
 """What is checked before a flight. Under a JAX transformation, values that cannot be read become a status."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxorb import limits
-from jaxorb.arrays import Numbers, as_argument, is_traced
+from jaxorb.arrays import Numbers, Scalar, as_argument, is_traced
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError
+from jaxorb.propagation.captured import drop_stale_programs
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.flight import Flight, Status
 
@@ -19,6 +22,7 @@ def checked_times(dynamics: Dynamics, states: Float[Array, "*batch state"], valu
     """The output times as an array, once they and the states have been checked."""
     if not isinstance(dynamics, Dynamics):
         raise InputError(f"The first argument must be a Dynamics, like Dynamics([ZonalGravity(12)]), not {dynamics!r}.")
+    drop_stale_programs(dynamics.forces)
     times = as_argument(values)
     if times.ndim != 1 or not len(times):
         raise InputError(f"times must be a list of one time or more, like [0, 3600], but its shape is {times.shape}.")
@@ -65,3 +69,10 @@ def guarded(dynamics: Dynamics, times: Float[Array, " time"], fly: Any) -> Fligh
     flight = fly(jnp.where(valid, times, 0.0))
     status = jnp.where(valid, flight.status, Status.OUT_OF_SPAN)
     return Flight(times, flight.states, status, flight.end_time, flight.reached & valid)
+
+
+def unless_refused(flight: Flight, valid: Bool[Array, ""], why: Status, states: Array, start: Scalar) -> Flight:
+    """The flight if its input was valid. If not, one that ends where it starts, with this status."""
+    held = jnp.where(valid, flight.states, jax.lax.stop_gradient(states)[..., None, :])
+    status, end_time = jnp.where(valid, flight.status, why), jnp.where(valid, flight.end_time, start)
+    return replace(flight, states=held, status=status, end_time=end_time, reached=flight.reached & valid)

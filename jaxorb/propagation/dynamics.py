@@ -4,17 +4,20 @@ from collections.abc import Sequence
 from typing import Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxorb.arrays import Numbers, Scalar, Vector, as_float
+from jaxorb.arrays import Numbers, Scalar, Vector, as_float, is_eager
 from jaxorb.constants import DAY
 from jaxorb.environment.epoch import Epoch
 from jaxorb.environment.tables import Environment, Span, as_span, tabulate
 from jaxorb.errors import InputError
 from jaxorb.forces.drag import Drag
 from jaxorb.forces.interface import Context, Force, Gravity, Smoothness, Spacecraft
+from jaxorb.propagation.captured import captures_tracer, drop_stale_programs, watching
+from jaxorb.propagation.hoisting import hoisted
 
 _ENTRY_HEIGHT = 100e3
 
@@ -49,15 +52,17 @@ class Dynamics(eqx.Module):
     ) -> None:
         forces = _checked(forces)
         if epoch is None:
-            for name in [type(force).__name__ for force in forces if force.needs_epoch][:1]:
+            if name := next((type(force).__name__ for force in forces if force.needs_epoch), None):
                 raise InputError(f'{name} depends on the date. Give Dynamics one, like epoch="2026-05-30T00:00:00Z".')
             self.forces, self.environment = forces, None
         else:
             self.environment = tabulate(Epoch(epoch), as_span(span), ephemeris.lower())
             self.forces = tuple(force.prepare(Epoch(epoch), as_span(span)) for force in forces)
         self.spacecraft = Spacecraft() if spacecraft is None else spacecraft
-        air = _ENTRY_HEIGHT * any(isinstance(force, Drag) for force in forces)
-        self.entry_radius = as_float(self.gravity.radius + air if entry_radius is None else entry_radius)
+        height = _ENTRY_HEIGHT * any(isinstance(force, Drag) for force in forces)
+        self.entry_radius = as_float(self.gravity.radius + height if entry_radius is None else entry_radius)
+        drop_stale_programs(self.forces)
+        self.forces = _with_tracers_as_leaves(self)
 
     @property
     def gravity(self) -> Gravity:
@@ -85,7 +90,8 @@ class Dynamics(eqx.Module):
         arguments = (as_float(t), as_float(position), as_float(velocity), self.context(t, step))
         total = jnp.zeros(3)
         for force in self.forces:
-            part = jnp.asarray(force.acceleration(*arguments))
+            with watching(force):
+                part = jnp.asarray(force.acceleration(*arguments))
             if part.shape != (3,):
                 raise InputError(f"{type(force).__name__}.acceleration must return shape (3,), not {part.shape}.")
             total = total + part
@@ -115,3 +121,11 @@ def _checked(given: Sequence[Force]) -> tuple[Force, ...]:
             "HarmonicGravity each include the central term."
         )
     return forces
+
+
+def _with_tracers_as_leaves(dynamics: Dynamics) -> tuple[Force, ...]:
+    if is_eager() or not captures_tracer(dynamics.forces):
+        return dynamics.forces
+    context = dynamics.context(0.0)
+    one = jax.tree.map(lambda x: jnp.ravel(x)[0], context.spacecraft)
+    return tuple(hoisted(force, Context(one, context.surroundings, 0.0)) for force in dynamics.forces)

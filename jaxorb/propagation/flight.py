@@ -23,13 +23,17 @@ class Status(enum.IntEnum):
     """The adaptive solver needed millions of steps between two output times."""
     OUT_OF_SPAN = 4
     """A time lay outside the span of the `Dynamics`. Outside JAX transformations this raises an error instead."""
+    MOON_IMPACT = 5
+    """It reached the Moon's mean radius. Only a `Dynamics` with the Moon's gravity has a Moon."""
+    INVALID_INPUT = 6
+    """A value that is refused when it is known, such as a negative mass or burn time, was traced or dispersed."""
 
 
 class Flight(eqx.Module):
     """States at the requested times, and how each trajectory ended.
 
     A trajectory that ends early holds its last good state from `end_time` on, with a zero gradient. Mask a loss with
-    `ok` or `reached`, and the others' gradients stay clean.
+    `ok` or `reached`, and the others' gradients stay clean. The time of an impact has its true gradient.
     """
 
     times: Float[Array, " time"]
@@ -46,10 +50,12 @@ class Flight(eqx.Module):
 def require_complete(flight: Flight, names: Sequence[str] | None = None) -> Flight:
     """The flight of a formation, with satellites on its last batch axis, or an error that says who failed and when."""
     status = np.atleast_1d(flight.status)
-    for place in np.argwhere(status != Status.OK)[:1]:
-        k, days = place[-1], np.atleast_1d(flight.end_time)[tuple(place)] / DAY
-        who = names[k] if names else f"Deputy {k}" if k else "The chief"
-        if status[tuple(place)] == Status.REENTRY:
-            raise ComputationError(f"{who} re-enters after {days:.3g} days. Shorten the flight, or raise the orbit.")
-        raise ComputationError(f"{who} could not be flown past {days:.3g} days: {Status(status[tuple(place)]).name}.")
-    return flight
+    failed = np.argwhere(status != Status.OK)
+    if not len(failed):
+        return flight
+    place = tuple(failed[0])
+    k, days = place[-1], np.atleast_1d(flight.end_time)[place] / DAY
+    who = names[k] if names else f"Deputy {k}" if k else "The chief"
+    if status[place] == Status.REENTRY:
+        raise ComputationError(f"{who} re-enters after {days:.3g} days. Shorten the flight, or raise the orbit.")
+    raise ComputationError(f"{who} could not be flown past {days:.3g} days: {Status(status[place]).name}.")

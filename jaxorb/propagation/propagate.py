@@ -34,8 +34,7 @@ def propagate(
         states: Position [m] and velocity [m/s] in GCRF at t = 0, of shape (..., 6).
         times: Output times [s], in any order and of either sign.
         tolerance: The position error allowed, in metres a day. By default it is 2 mm for smooth forces, and eclipses
-            and tabulated air add a few centimetres. A value that you give is held for those too, by flying again
-            with shorter steps.
+            and tabulated density may each add 0.2 m. A value that you give is held for those too, with shorter steps.
         solver: Any diffrax solver, to use in place of the multistep one and its adaptive fallback.
         burns: Manoeuvres: `Burns`, or a list of (time, delta_v) pairs in GCRF.
 

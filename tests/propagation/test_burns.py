@@ -1,4 +1,6 @@
+import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from kulik import OBLATE
@@ -60,3 +62,27 @@ def test_each_satellite_may_have_its_own_burns():
 def test_bad_burns_are_refused(burns, message):
     with pytest.raises(jo.InputError, match=message):
         jo.propagate(OBLATE, LOW, TIMES, burns=burns)
+
+
+@pytest.mark.slow
+def test_a_duration_of_zero_has_its_one_sided_derivative():
+    def truth(duration):
+        push = {"extra": lambda t, y: to_inertial(y, np.array([0, 2.0, 0])) / duration}
+        after = integrate(integrate(LOW, [100.0])[0], [100 + duration], start=100.0, **push)[0]
+        return integrate(after, [9000.0], start=100 + duration)[0, :3]
+
+    found = jax.jacrev(lambda duration: fly(jnp.array([[100.0, duration, 0, 2.0, 0], [0.0] * 5]))[-1, :3])(0.0)
+    assert_allclose(found, (truth(0.2) - truth(0.1)) / 0.1, atol=5e-3)
+
+
+@pytest.mark.parametrize("place", [(0, 0), (0, 1)], ids=["time", "duration"])
+@pytest.mark.parametrize("value", [-2.0, np.nan])
+def test_a_burn_that_would_be_refused_gets_a_status_when_it_cannot_be_checked(place, value):
+    plan = PLAN.copy()
+    plan[place] = value
+    burns = jo.Burns(PLAN[:, 0], PLAN[:, 2:], PLAN[:, 1], frame="RTN")
+    unchecked = eqx.tree_at(lambda b: (b.times, b.durations), burns, (jnp.array(plan[:, 0]), jnp.array(plan[:, 1])))
+    flight = jo.propagate(OBLATE, LOW, TIMES, burns=unchecked)
+    assert flight.status == jo.Status.INVALID_INPUT
+    assert not flight.reached.any()
+    assert (flight.states == LOW).all()

@@ -1,6 +1,7 @@
 from types import SimpleNamespace
 
 import diffrax
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -203,3 +204,14 @@ def test_new_numbers_never_compile_again():
 def test_bad_arguments_are_refused(states, times, options, message):
     with pytest.raises(jo.InputError, match=message):
         jo.propagate(jo.Dynamics([jo.ZonalGravity(2)], epoch="2023-01-01"), states, times, **options)
+
+
+@pytest.mark.parametrize(
+    "where",
+    [lambda d: d.spacecraft.mass, lambda d: d.spacecraft.drag_area, lambda d: d.gravity.mu],
+    ids=["mass", "area", "mu"],
+)
+def test_a_value_that_would_be_refused_gets_a_status_when_it_cannot_be_checked(where):
+    flight = jo.propagate(eqx.tree_at(where, OBLATE, replace_fn=jnp.negative), LOW, TIMES)
+    assert flight.status == jo.Status.INVALID_INPUT
+    assert flight.end_time == 0

@@ -46,7 +46,8 @@ def first_try(problem: Problem, size: int, used: int | Int[Array, ""]) -> Outcom
 
 def all_pending(problem: Problem) -> Outcome:
     (lanes, width), count = problem.states.shape, len(problem.times)
-    jacobian = jnp.zeros((lanes, column_count(problem), count, width)) if problem.recipe.differentiate else None
+    columns = lanes, column_count(problem)
+    jacobian = (jnp.zeros((*columns, count, width)), jnp.zeros(columns)) if problem.recipe.differentiate else None
     empty = jnp.zeros((lanes, count, width)), jnp.full(lanes, PENDING, dtype=int), jnp.zeros(lanes)
     return Outcome(*empty, jnp.zeros((lanes, count), dtype=bool), jacobian)
 

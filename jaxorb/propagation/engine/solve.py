@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -17,7 +18,7 @@ from jaxorb.errors import InputError
 from jaxorb.forces.interface import Spacecraft
 from jaxorb.propagation.engine.batching import fly_in_chunks, fly_known, fly_lanes
 from jaxorb.propagation.engine.chunk import first_try, on_cpu
-from jaxorb.propagation.engine.sensitivity import perturbed_inputs, state_tangent
+from jaxorb.propagation.engine.sensitivity import moves, output_tangents, perturbed_inputs
 from jaxorb.propagation.engine.threads import fly_adaptively
 from jaxorb.propagation.flight import Flight
 from jaxorb.propagation.integrators.multistep import fly_multistep
@@ -112,19 +113,32 @@ def _with_jacobian(problem: Problem) -> Outcome:
     return fly_lanes(problem)
 
 
-@_with_jacobian.defjvp
+@partial(_with_jacobian.defjvp, symbolic_zeros=True)
 def _second_derivative(primals: tuple[Problem], tangents: tuple[Problem]) -> tuple[Outcome, Outcome]:
     """Forward mode through the solver itself. Through the rule that turns `vmap` into lanes it would never end."""
-    return jax.jvp(fly_in_chunks, primals, tangents)
+    timed = moves(tangents[0].times) or moves(tangents[0].start)
+    (values, structure), changes = jax.tree.flatten(primals[0].with_recipe(timed=timed)), jax.tree.leaves(tangents)
+    moving = [k for k, change in enumerate(changes) if moves(change)]
+
+    def fly(*moved: Array) -> Outcome:
+        chosen = dict(zip(moving, moved, strict=True))
+        return fly_in_chunks(jax.tree.unflatten(structure, [chosen.get(k, x) for k, x in enumerate(values)]))
+
+    return jax.jvp(fly, [values[k] for k in moving], [changes[k] for k in moving])
 
 
-def _differentiable_jvp(primals: tuple[Problem], tangents: tuple[Problem]) -> tuple[Outcome, Outcome]:
-    problem = primals[0].with_recipe(differentiate=perturbed_inputs(*primals, *tangents) or None)
+@partial(_differentiable.defjvp, symbolic_zeros=True)
+def _first_derivative(primals: tuple[Problem], tangents: tuple[Problem]) -> tuple[Outcome, Outcome]:
+    problem = jax.tree.map(_as_array, primals[0]).with_recipe(
+        differentiate=perturbed_inputs(*primals, *tangents) or None
+    )
     outcome = _with_jacobian(problem)
-    change = state_tangent(problem, tangents[0], outcome)
+    states, end_time = output_tangents(problem, tangents[0], outcome)
     outcome = outcome._replace(jacobian=None)
     still = jax.tree.map(lambda x: SymbolicZero(jax.typeof(x).to_tangent_aval()), outcome)
-    return outcome, still._replace(states=change)
+    return outcome, still._replace(states=states, end_time=end_time)
 
 
-_differentiable.defjvp(_differentiable_jvp, symbolic_zeros=True)
+def _as_array(value: Any) -> Any:
+    """Under `grad`, a Python number comes back as itself."""
+    return np.float64(value) if isinstance(value, float) else value

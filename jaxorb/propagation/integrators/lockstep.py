@@ -16,7 +16,10 @@ from jaxtyping import Array, Float
 from jaxorb.geometry.vectors import dot, inverse_root
 from jaxorb.propagation.flight import Status
 from jaxorb.propagation.integrators.adaptive import LEAST_STEP, step_error
+from jaxorb.propagation.integrators.impact import has_moon, time_to_fall
 from jaxorb.propagation.integrators.problem import PENDING, Outcome, Problem, visit_outputs
+from jaxorb.propagation.integrators.step_size import NEAR_MOON
+from jaxorb.propagation.integrators.system import in_range, step_limit
 from jaxorb.propagation.integrators.unit_steps import step_until
 
 _STAGES = 13  # diffrax adds a fourteenth, for dense output
@@ -42,15 +45,25 @@ class _Lanes(NamedTuple):
 class _Leg(NamedTuple):
     target: Float[Array, ""]
     allowed: States
-    longest_step: PerLane
+    longest_step: Callable[[States], PerLane]
     entry_radius: PerLane
+    ceiling: PerLane  # the radius beyond which the Moon may be hit
 
 
 def fly_lockstep(problem: Problem) -> Outcome:
-    """Fly every lane, and leave pending those that re-enter or fail. The system needs `rates` and `longest_step`."""
+    """Leave pending the lanes that come near a surface or fail. The system needs `rates` and `longest_step`."""
     known, initial = jax.lax.stop_gradient(problem), problem.states.T
-    limits = known.over_lanes(lambda own, y: (own.state_scale(y), own.longest_step, own.entry_radius), (0,), -1)
-    scale, longest_step, entry_radius = limits(known.states)
+
+    def limits(own: Any, state: Array) -> tuple[Array, ...]:
+        ceiling = jnp.array(NEAR_MOON if has_moon(own) else jnp.inf)
+        return own.state_scale(state), own.longest_step, own.entry_radius, ceiling, in_range(own, known.tolerance)
+
+    scale, longest_step, entry_radius, ceiling, valid = known.over_lanes(limits, (0,), -1)(known.states)
+    step_limits = known.over_lanes(step_limit, (1,))
+
+    def longest(states: States) -> PerLane:
+        return jnp.minimum(longest_step, step_limits(jax.lax.stop_gradient(states)))
+
     relative = step_error(known)
     if problem.recipe.differentiate:
         # A kink in a torque, as at its limit, is a jump in the derivatives' equations, which needs shorter steps.
@@ -61,14 +74,14 @@ def fly_lockstep(problem: Problem) -> Outcome:
     term = diffrax.ODETerm(lambda _, y, args: _Lanes(jnp.stack(rates(y.t, y.states)), zeros + 1, zeros, zeros))
 
     def begin(direction: Array, results: tuple[Array, PerLane]) -> _Lanes:
-        return _Lanes(initial, zeros + known.start, jnp.minimum(_FIRST_STEP, longest_step), results[1])
+        return _Lanes(initial, zeros + known.start, jnp.minimum(_FIRST_STEP, longest(initial)), results[1])
 
-    def visit(index: Array, lanes: _Lanes, results: tuple[Array, PerLane]) -> tuple[_Lanes, tuple[Array, PerLane]]:
-        lanes = _advance(term, lanes, _Leg(known.times[index], allowed, longest_step, entry_radius))
+    def visit(index: Array, lanes: _Lanes, results: tuple[Array, PerLane]) -> tuple[_Lanes, Any, bool]:
+        lanes = _advance(term, lanes, _Leg(known.times[index], allowed, longest, entry_radius, ceiling))
         effort = jnp.where(lanes.effort < _EFFORT_LIMIT, 0.0, jnp.inf)
-        return lanes._replace(effort=effort), (results[0].at[index].set(lanes.states), effort)
+        return lanes._replace(effort=effort), (results[0].at[index].set(lanes.states), effort), True
 
-    healthy = jnp.isfinite(initial).all(axis=0) & (dot(initial, initial) >= entry_radius**2)
+    healthy = valid & jnp.isfinite(initial).all(axis=0) & (dot(initial, initial) >= entry_radius**2)
     start = jnp.broadcast_to(initial, (len(problem.times), *initial.shape)), jnp.where(healthy, 0.0, jnp.inf)
     states, effort = visit_outputs(problem, begin, visit, start)
     status, reached = jnp.where(effort == 0, Status.OK, PENDING), jnp.ones((len(zeros), len(states)), dtype=bool)
@@ -127,13 +140,21 @@ def _judged(old: _Lanes, leg: _Leg, states: States, h: PerLane, error_squared: P
     root = jnp.sqrt(jnp.sqrt(jnp.sqrt(inverse_root(error_squared))))
     step = jnp.abs(h) * jnp.where(finite, jnp.clip(0.85 * root, 0.1, 5.0), 0.1)
     step = jnp.where((h == 0) | (keep & landed), jnp.maximum(step, old.step), step)  # it was cut short to land
-    lost = (keep & (dot(states, states) < leg.entry_radius**2)) | (least & ~finite)
+    lost = (keep & _may_have_hit(jax.lax.stop_gradient(states), h, leg)) | (least & ~finite)
+    states = jnp.where(keep, states, old.states)
     return _Lanes(
-        jnp.where(keep, states, old.states),
+        states,
         jnp.where(keep, jnp.where(landed, leg.target, old.t + h), old.t),
-        jnp.clip(step, LEAST_STEP, leg.longest_step),
+        jnp.clip(step, LEAST_STEP, leg.longest_step(states)),
         jnp.where(lost, jnp.inf, old.effort + jnp.where(least, _LEAST_STEP_EFFORT, 1.0) * (h != 0)),
     )
+
+
+def _may_have_hit(states: States, h: PerLane, leg: _Leg) -> Array:
+    """Whether the step that ended at these states may have touched a surface."""
+    radius = jnp.sqrt(dot(states, states))
+    height, climb = radius - leg.entry_radius, dot(states[:3], states[3:6]) / radius
+    return (height < 0) | (time_to_fall(height, -jnp.sign(h) * climb) < jnp.abs(h)) | (radius > leg.ceiling)
 
 
 def _combine(weights: np.ndarray, states: Any, h: PerLane, stages: Stages) -> States:

@@ -9,96 +9,126 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxorb.constants import DAY
+from jaxorb.forces.interface import Smoothness
 from jaxorb.geometry.vectors import dot
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.flight import Status
 from jaxorb.propagation.integrators import stormer
 from jaxorb.propagation.integrators.problem import PENDING, Outcome, Problem, visit_outputs
 from jaxorb.propagation.integrators.step_size import (
-    Orbit,
+    Conic,
+    eclipse_step,
     longest_step,
     osculating_orbit,
     rounded_step,
     suits_fixed_steps,
 )
+from jaxorb.propagation.integrators.system import in_range, step_limit
 
 _HALVINGS = 5
 _STEP_SLACK = 1.1  # how far the orbit may outgrow its step before the lane is handed over
+_UNWATCHED = 128  # steps between looks at the orbit, so that what happens between two outputs is seen too
+_UNWATCHED_IF_UNKNOWN = 16
+_LEAST_STEP = 0.01
+_FEW_STEPS = 1e4  # a flight of no more than these, such as a short burn, may take shorter ones
+_ECLIPSE_ALLOWANCE = 0.2  # metres a day, if no tolerance is asked for
 
 States = Float[Array, "time 6 lane"]
 Lanes = Bool[Array, " lane"]
+Needs = Float[Array, "3 lane"]  # the least perigee, negated eccentricity and `step_limit` met so far
 
 
 def fly_multistep(problem: Problem) -> Outcome:
     """Fly every lane that fixed steps suit, and leave the others pending."""
     known = jax.lax.stop_gradient(problem)
     duration = jnp.abs(known.last_time - known.start)
+    for_eclipses = known.tolerance if problem.recipe.verify else jnp.array(_ECLIPSE_ALLOWANCE)
 
-    def needed_step(dynamics: Dynamics, states: Float[Array, "time 6"]) -> Float[Array, ""]:
-        orbits = jax.vmap(osculating_orbit, (None, 0))(dynamics, states)
-        worst = Orbit(jnp.min(orbits.perigee), jnp.max(orbits.e))
-        step = longest_step(dynamics, worst, known.tolerance, duration)
-        return jnp.where(suits_fixed_steps(dynamics, worst) & (step > 0.01), step, 0.0)
+    def needed_step(dynamics: Dynamics, needs: Float[Array, "3"]) -> tuple[Float[Array, ""], Float[Array, ""]]:
+        """The step to choose, and the longest that would do. Both are zero if fixed steps do not suit."""
+        worst = Conic(needs[0], -needs[1])
+        chosen = longest = jnp.minimum(longest_step(dynamics, worst, known.tolerance, duration), needs[2])
+        if dynamics.smoothness >= Smoothness.EDGED:
+            shadow = eclipse_step(dynamics, worst, for_eclipses, duration)
+            # Few rungs, so that a change in the spacecraft seldom changes the step and the error that comes with it.
+            chosen, longest = jnp.minimum(chosen, rounded_step(shadow, rungs=2)), jnp.minimum(longest, shadow)
+        affordable = chosen > jnp.minimum(_LEAST_STEP, duration / _FEW_STEPS)
+        usable = suits_fixed_steps(dynamics, worst) & affordable & in_range(dynamics, known.tolerance)
+        return jnp.where(usable, chosen, 0.0), jnp.where(usable, longest, 0.0)
 
-    needed_steps = known.over_lanes(needed_step, (2,))
-    steps = needed_steps(known.states.T[None])
+    needed_steps = known.over_lanes(needed_step, (1,))
+    steps = needed_steps(_needs(problem, problem.states.T))[0]
     suited = steps > 0
     step = rounded_step(jnp.min(jnp.where(suited, steps, DAY)))
     flown = replace(problem, times=jnp.where(suited.any(), problem.times, problem.start))
 
     if problem.recipe.verify:
-        states, suited = _fly_until_converged(flown, step, suited)
+        states, needs, suited = _fly_until_converged(flown, step, suited)
     else:
-        states = _fly(flown, step)
-    # Drag or the Moon may have changed the orbit, so ask again. This also catches a lane that blew up.
-    suited &= needed_steps(jax.lax.stop_gradient(states)) * _STEP_SLACK >= step
+        states, needs = _fly(flown, step)
+    # Drag, thrust or the Moon may have changed the orbit, so ask again. This also catches a lane that blew up.
+    suited &= needed_steps(needs)[1] * _STEP_SLACK >= step
     status = jnp.where(suited, Status.OK, PENDING)
     reached = jnp.ones((len(suited), len(states)), dtype=bool)
     return Outcome(jnp.transpose(states, (2, 0, 1)), status, jnp.full(len(suited), known.last_time), reached)
 
 
-def _fly_until_converged(problem: Problem, step: Float[Array, ""], suited: Lanes) -> tuple[States, Lanes]:
+def _needs(problem: Problem, states: Float[Array, "6 lane"]) -> Needs:
+    def one(dynamics: Dynamics, state: Float[Array, "6"]) -> tuple[Array, ...]:
+        orbit = osculating_orbit(dynamics, state)
+        return orbit.perigee, -orbit.e, step_limit(dynamics, state)
+
+    return jnp.stack(jax.lax.stop_gradient(problem).over_lanes(one, (1,))(jax.lax.stop_gradient(states)))
+
+
+def _fly_until_converged(problem: Problem, step: Float[Array, ""], suited: Lanes) -> tuple[States, Needs, Lanes]:
     """Shorten the step until two runs agree, for forces that the error model does not cover."""
     allowed = problem.tolerance * jnp.maximum(jnp.abs(problem.times - problem.start) / DAY, 1.0)[:, None]
 
-    def refine(carry: tuple[States, Lanes, Lanes, Any]) -> tuple[States, Lanes, Lanes, Any]:
-        previous, _, _, count = carry
-        # Not quite a half: grids that share nodes would misplace a jump in the force alike, and agree.
-        states = _fly(problem, step * 0.4771**count)
+    def refine(carry: tuple[States, Needs, Lanes, Lanes, Any]) -> tuple[States, Needs, Lanes, Lanes, Any]:
+        previous, *_, count = carry
+        # Not quite a half: grids that share nodes would misplace a discontinuity alike, and agree.
+        states, needs = _fly(problem, step * 0.4771**count)
         change = jnp.max(jnp.abs(states - previous)[:, :3], axis=1)
         hopeful = suited & jnp.isfinite(states).all(axis=(0, 1))
-        return states, hopeful & (change <= allowed / 2).all(axis=0), hopeful, count + 1
+        return states, needs, hopeful & (change <= allowed / 2).all(axis=0), hopeful, count + 1
 
     unknown = jnp.full((len(problem.times), *problem.states.T.shape), jnp.nan)
-    states, agreed, _, _ = jax.lax.while_loop(
-        lambda carry: (carry[2] & ~carry[1]).any() & (carry[3] < _HALVINGS),
+    return jax.lax.while_loop(
+        lambda carry: (carry[3] & ~carry[2]).any() & (carry[4] < _HALVINGS),
         refine,
-        (unknown, jnp.zeros_like(suited), suited, 0),
-    )
-    return states, agreed
+        (unknown, jnp.zeros((3, len(suited))), jnp.zeros_like(suited), suited, 0),
+    )[:3]
 
 
-def _fly(problem: Problem, step: Float[Array, ""]) -> States:
+def _fly(problem: Problem, step: Float[Array, ""]) -> tuple[States, Needs]:
     initial = problem.states.T
+    unknown = problem.system(problem.leaves).smoothness == Smoothness.UNKNOWN
+    unwatched = _UNWATCHED_IF_UNKNOWN if unknown else _UNWATCHED
 
     def equations(h: Float[Array, ""]) -> diffrax.ODETerm:
         return diffrax.ODETerm(lambda s, y, _: (y[1], _accelerations(problem, problem.start + s * h, h, *y)))
 
-    def begin(direction: Float[Array, ""], _: States) -> tuple[Any, ...]:
+    def begin(direction: Float[Array, ""], _: Any) -> tuple[Any, ...]:
         h = direction * step
         central = problem.over_lanes(lambda dynamics, r: -dynamics.gravity.mu * dot(r, r) ** -1.5 * r, (1,), 1)
         sums, history = stormer.start(equations(h), (initial[:3], initial[3:] * h), h * h * central(initial[:3]))
         return h, sums, history, jnp.array(float(stormer.CENTRE))
 
-    def visit(index: Array, carry: tuple[Any, ...], states: States) -> tuple[tuple[Any, ...], States]:
-        h, sums, history, node = carry
-        s = (problem.times[index] - problem.start) / h
+    def visit(index: Array, carry: tuple[Any, ...], results: tuple[States, Needs]) -> tuple[Any, Any, Array]:
+        (h, sums, history, node), (states, needs) = carry, results
+        wanted, furthest = (problem.times[index] - problem.start) / h, node - stormer.CENTRE + unwatched
+        short = wanted > furthest
+        s = jnp.where(short, furthest, wanted)
         target = jnp.round(s) + stormer.CENTRE
         sums, history = stormer.advance(equations(h), sums, history, node, target)
         position, velocity = stormer.interpolate(sums, history, target, s)
-        return (h, sums, history, target), states.at[index].set(jnp.concatenate([position, velocity / h]))
+        state = jnp.concatenate([position, velocity / h])
+        results = states.at[index].set(state), jnp.minimum(needs, _needs(problem, state))
+        return (h, sums, history, target), results, ~short
 
-    return visit_outputs(problem, begin, visit, jnp.broadcast_to(initial, (len(problem.times), *initial.shape)))
+    outputs = jnp.broadcast_to(initial, (len(problem.times), *initial.shape))
+    return visit_outputs(problem, begin, visit, (outputs, _needs(problem, initial)))
 
 
 @jax.jit  # diffrax asks for the forces many times while it is traced; this way they are traced once

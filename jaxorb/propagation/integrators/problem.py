@@ -29,12 +29,13 @@ class Recipe:
     solver: Any  # with one, there is no first try
     verify: bool
     differentiate: tuple[int, ...] | None = None  # the leaves that get Jacobian columns; -1 is the initial state
+    timed: bool = False  # whether the times and the start carry derivatives into the integrator
 
 
 @jax.tree_util.register_pytree_node_class
 @dataclass(frozen=True)
 class Problem:
-    """The system is a `Dynamics`, or anything else with its `derivative`, `entry_radius` and `environment`."""
+    """The system is a `Dynamics`, or holds one and has its `derivative`, `state_scale` and `spacecraft`."""
 
     states: Float[Array, "lane state"]
     start: Float[Array, ""]
@@ -72,8 +73,12 @@ class Problem:
         return replace(self, recipe=replace(self.recipe, **changes))
 
     @property
+    def last_index(self) -> Int[Array, ""]:
+        return jnp.argmax(jnp.abs(self.times - self.start))
+
+    @property
     def last_time(self) -> Float[Array, ""]:
-        return self.times[jnp.argmax(jnp.abs(self.times - self.start))]
+        return jnp.asarray(self.times)[self.last_index]
 
 
 class Outcome(NamedTuple):
@@ -81,7 +86,8 @@ class Outcome(NamedTuple):
     status: Int[Array, " lane"]
     end_time: Float[Array, " lane"]
     reached: Bool[Array, "lane time"]
-    jacobian: Float[Array, "lane column time state"] | None = None
+    # Of the states and of the end time. Each column is the partial derivative in one number of the inputs.
+    jacobian: tuple[Float[Array, "lane column time state"], Float[Array, "lane column"]] | None = None
 
 
 def split_leaves(system: Any) -> tuple[tuple[Any, ...], tuple[Any, ...], Any]:
@@ -109,13 +115,13 @@ def leaves_within(structure: Any, kind: type | tuple[type, ...]) -> frozenset[in
 def visit_outputs(
     problem: Problem,
     begin: Callable[[Float[Array, ""], Any], Carry],
-    visit: Callable[[Int[Array, ""], Carry, Any], tuple[Carry, Any]],
+    visit: Callable[[Int[Array, ""], Carry, Any], tuple[Carry, Any, Any]],
     results: Any,
 ) -> Any:
     """Fly backward from the start, then forward, and meet the output times in order.
 
-    `begin(direction, results)` makes the solver's state, and `visit(index, state, results)` advances both. Outputs
-    at the start itself are left as they are in `results`.
+    `begin(direction, results)` makes the solver's state, and `visit(index, state, results)` advances both and says
+    whether it arrived; if not, it is called again. Outputs at the start itself are left as they are in `results`.
     """
     order = problem.order
     before, after = jnp.sum(problem.times < problem.start), jnp.sum(problem.times > problem.start)
@@ -123,7 +129,12 @@ def visit_outputs(
     def sweep(forward: Int[Array, ""], results: Any) -> Any:
         first, count = jnp.where(forward, len(order) - after, before - 1), jnp.where(forward, after, before)
         sign = 2 * forward - 1
-        carry = begin(sign.astype(float), results), results
-        return jax.lax.fori_loop(0, count, lambda k, carry: visit(order[first + sign * k], *carry), carry)[1]
+
+        def next_visit(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+            state, results, arrived = visit(order[first + sign * carry[0]], *carry[1:])
+            return carry[0] + arrived, state, results
+
+        carry = jnp.zeros((), int), begin(sign.astype(float), results), results
+        return jax.lax.while_loop(lambda carry: carry[0] < count, next_visit, carry)[2]
 
     return jax.lax.fori_loop(jnp.where(before > 0, 0, 1), jnp.where(after > 0, 2, 1), sweep, results)

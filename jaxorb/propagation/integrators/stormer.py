@@ -1,5 +1,7 @@
 """A summed Störmer multistep method as a diffrax solver: one force evaluation a step, order 11.
 
+It is the Gauss-Jackson method without its corrector (Berry and Healy, Journal of the Astronautical Sciences 52, 2004).
+
 Time is counted in steps, so nodes are whole numbers and accelerations are in metres per step squared. The vector
 field takes (position, velocity) and returns (velocity, acceleration). Lanes are the last axis of every array.
 """

@@ -26,13 +26,13 @@ def position_weights(nodes: int, at: int, derivative: int = 0) -> Float[np.ndarr
     """Weights of the samples, oldest first, in r(at + x) or its derivative, as polynomials in x."""
     columns = []
     for node in range(1 - nodes, 1):
-        slopes = _slopes(node, nodes, at)[derivative : derivative + nodes + 2]
-        columns.append([float(slope / factorial(n)) for n, slope in enumerate(slopes)])
+        derivatives = _derivatives(node, nodes, at)[derivative : derivative + nodes + 2]
+        columns.append([float(derivative / factorial(n)) for n, derivative in enumerate(derivatives)])
     return np.array(columns).T
 
 
 @cache
-def _slopes(node: int, nodes: int, at: int) -> list[Fraction]:
+def _derivatives(node: int, nodes: int, at: int) -> list[Fraction]:
     """The value and every derivative of a sample's weight, at one node."""
     return [Fraction(poly.polyval(at, derived)) for derived in _weight(node, nodes)]
 

@@ -5,9 +5,9 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
-from jaxorb.arrays import Scalar
+from jaxorb.arrays import Scalar, are_positive
 from jaxorb.attitude.loads import BodyContext, GivenForce, GivenTorque, Load, State, as_loads
 from jaxorb.attitude.rigid_body import RigidBody, Symmetric, angular_acceleration
 from jaxorb.attitude.surface_loads import SurfaceForce, SurfaceLoads
@@ -15,6 +15,7 @@ from jaxorb.errors import InputError
 from jaxorb.forces.interface import Spacecraft
 from jaxorb.geometry import quaternions
 from jaxorb.geometry.components import Components, add, join, scaled
+from jaxorb.propagation.captured import drop_stale_programs, watching
 from jaxorb.propagation.dynamics import Dynamics
 
 
@@ -43,12 +44,16 @@ class Coupled(eqx.Module):
     def longest_step(self) -> Float[Array, ""]:
         return jnp.min(jnp.array([jnp.inf, *(load.longest_step(self.context) for load in self.loads)]))
 
+    def _in_range(self) -> Bool[Array, ""]:
+        return self.inertia.is_inertia() & are_positive(jnp.asarray(self.lever))
+
     def acceleration_and_torque(self, t: Float[Array, ""], state: State) -> tuple[Components, Components]:
         """The total acceleration [m/s²] in GCRF, and the total torque [N m] in body axes."""
         acceleration: Components = self.dynamics.acceleration(t, state[:3], state[3:6])
         total: Components = (jnp.zeros(()),) * 3
         for load in self.loads:
-            force, torque = (_checked(part, load) for part in load.force_and_torque(t, state, self.context))
+            with watching(load):
+                force, torque = (_checked(part, load) for part in load.force_and_torque(t, state, self.context))
             acceleration = acceleration if force is None else add(acceleration, scaled(1 / self.spacecraft.mass, force))
             total = total if torque is None else add(total, torque)
         return acceleration, total
@@ -72,6 +77,7 @@ def couple(dynamics: Dynamics, body: RigidBody, torques: Any, forces: Any, lever
     if not isinstance(body, RigidBody):
         raise InputError(f"body must be a RigidBody, like RigidBody(inertia=numpy.diag([4, 5, 6])), not {body!r}.")
     loads = (*as_loads(torques, "torques", GivenTorque), *as_loads(forces, "forces", GivenForce))
+    drop_stale_programs(loads)
     sources = tuple(force for force in dynamics.forces if isinstance(force, SurfaceForce))
     if body.plates is not None and sources:
         others = tuple(force for force in dynamics.forces if not isinstance(force, SurfaceForce))

@@ -10,14 +10,14 @@ from jaxorb.attitude.pointing import Pointing, checked_pointing
 from jaxorb.attitude.surface_loads import surface_wrench
 from jaxorb.errors import InputError
 from jaxorb.forces.drag import Drag
-from jaxorb.forces.interface import Context, Force, Smoothness
+from jaxorb.forces.interface import Context, Force, Smoothness, Spacecraft
 from jaxorb.forces.solar_pressure import SolarPressure
 from jaxorb.geometry import quaternions
 from jaxorb.propagation.dynamics import Dynamics
 
 
 def with_attitude(dynamics: Dynamics, plates: Plates, pointing: Pointing) -> Dynamics:
-    """A copy of `dynamics` whose drag and sunlight act on `plates`, held to a pointing law.
+    """A copy of `dynamics` whose drag and solar radiation pressure act on `plates`, held to a pointing law.
 
     The spacecraft's mass and drag coefficient still count. Its areas and reflectivity no longer do.
     """
@@ -62,3 +62,6 @@ class _PlateDrag(_OnPlates, Drag):
 
 class _PlateLight(_OnPlates, SolarPressure):
     __init__ = _OnPlates.__init__
+
+    def _strength(self, craft: Spacecraft) -> Float[Array, ""]:
+        return self.pressure * jnp.sum(self.plates.areas) / craft.mass  # half the plates are lit, and mirror at most

@@ -43,7 +43,7 @@ def propagate_six_dof(
     """Fly one rigid body or a batch. The call works as it stands under `jit`, `vmap`, `jacfwd` and `grad`.
 
     Args:
-        dynamics: The forces and the spacecraft, as for `propagate`. If the body has plates, drag and sunlight act on
+        dynamics: The forces and the spacecraft, as for `propagate`. If the body has plates, drag and SRP act on
             them, and exert torques too.
         body: The inertia and the plates.
         states: At t = 0, of shape (..., 13): position [m] and velocity [m/s] in GCRF, the quaternion from body to

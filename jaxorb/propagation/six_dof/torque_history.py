@@ -22,7 +22,7 @@ def torque_history(
 ) -> Float[Array, "*batch time load 3"]:
     """The torque [N m, body axes] of each of `torques` at each state of a six-degree flight.
 
-    If air or light acts on the body's plates, their torque follows as one more load.
+    If drag or SRP acts on the body's plates, their torque follows as one more load.
     """
     return _history(couple(dynamics, body, torques, (), 1.0), flight.times, as_rows(flight.states, "states", 13))
 

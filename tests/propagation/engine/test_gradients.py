@@ -3,7 +3,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from kulik import OBLATE
+from kulik import OBLATE, ROUND
 from numpy.testing import assert_allclose, assert_array_equal
 from truth import BASE, MU, elements, integrate
 
@@ -103,3 +103,13 @@ def test_the_hessian_matches_differences_of_the_gradient():
 
     expected = differences(jax.grad(final_x), LOW, 10 * np.array(STEPS))
     assert_allclose(jax.hessian(final_x)(LOW), expected, rtol=1e-3)
+
+
+@pytest.mark.slow
+def test_higher_derivatives_in_time_hold_at_the_start_and_at_repeated_times():
+    def position(t):
+        return jo.propagate(ROUND, BASE, jnp.stack([t, 0 * t])).states[0, :3]
+
+    n = np.sqrt(MU / 7e6**3)  # on a circle, each derivative is the last turned by 90° and scaled by the mean motion
+    assert_allclose(jax.jacfwd(jax.jacfwd(position))(0.0), -(n**2) * BASE[:3], atol=1e-9)
+    assert_allclose(jax.jacfwd(jax.jacfwd(jax.jacfwd(position)))(0.0), -(n**2) * BASE[3:], atol=1e-12)

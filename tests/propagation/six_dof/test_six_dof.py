@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 import jaxorb as jo
+from jaxorb.attitude.rigid_body import Symmetric
 
 MU, RADIUS, J2 = 3.986004418e14, 6378137.0, 1.08262668e-3
 INERTIA = np.array([[4.0, 0.3, -0.2], [0.3, 5.0, 0.4], [-0.2, 0.4, 7.0]])
@@ -149,3 +150,12 @@ def test_bad_arguments_are_named(changes, reason):
     arguments = {"dynamics": gravity(), "body": jo.RigidBody(INERTIA), "states": STATE, "times": [60.0]}
     with pytest.raises(jo.InputError, match=reason):
         jo.propagate_six_dof(**(arguments | changes))
+
+
+@pytest.mark.parametrize(
+    ("moments", "possible"),
+    [([4, 5, 6], True), ([1, 1, 2], True), ([1, 1, 2.001], False), ([0, 1, 1], False), ([-4, -5, -6], False)],
+)
+def test_a_traced_inertia_is_judged_by_the_triangle_inequality(moments, possible):
+    axes = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0] if moments[0] else np.eye(3)
+    assert Symmetric.of(axes @ np.diag(moments) @ axes.T).is_inertia() == possible

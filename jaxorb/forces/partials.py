@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 
 
-def with_shared_slopes(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The same function of arrays, with its result stored and its slope in each scalar argument found once.
+def with_shared_partials(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The same function of arrays, with its result stored and its partial in each scalar argument found once.
 
     Plain forward mode would go through the whole formula again for every column.
     """
@@ -25,8 +25,8 @@ def with_shared_slopes(function: Callable[..., Any]) -> Callable[..., Any]:
         def part(k: int, change: Any) -> Any:
             if jnp.ndim(change):
                 return along(k, change)
-            slopes = jax.lax.optimization_barrier(along(k, jnp.ones_like(primals[k])))
-            return jax.tree.map(lambda slope: slope * change, slopes)
+            derivatives = jax.lax.optimization_barrier(along(k, jnp.ones_like(primals[k])))
+            return jax.tree.map(lambda derivative: derivative * change, derivatives)
 
         parts = [part(k, change) for k, change in enumerate(tangents) if not isinstance(change, SymbolicZero)]
         return stored(*primals), jax.tree.map(lambda first, *rest: sum(rest, first), *parts)
