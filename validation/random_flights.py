@@ -98,11 +98,12 @@ def random_case(seed, number, families=FAMILIES):
     duration = min(spread(0.3, 6) * period, 2 * DAY) if kind != "lunar" else DAY / 2
     times = rng.permutation(np.append(rng.uniform(-0.2 * (rng.uniform() < 0.3), 1, OUTPUTS - 1), 1) * duration)
 
-    burns = np.zeros((BURNS, 5))
+    # RTN axes need a transverse speed, so no burn may cancel the least one.
+    burns, strongest = np.zeros((BURNS, 5)), min(0.1 * math.sqrt(MU / perigee / (1 + e)) * abs(1 - e), 500.0)
     for burn in burns[: rng.integers(BURNS + 1)]:
         direction = rng.normal(size=3) * (rng.uniform(size=3) < 0.8)
         length = 0.0 if rng.uniform() < 0.2 else spread(1e-3, duration)
-        burn[:] = rng.uniform(0, duration), length, *direction * spread(1e-3, 500.0)
+        burn[:] = rng.uniform(0, duration), length, *direction * spread(1e-3, strongest)
     tolerance = None if rng.uniform() < 0.6 else spread(3e-3, 10.0)
     j2 = J2 * (kind != "grazing" or rng.uniform() < 0.3)  # J2 would move a perigee by kilometres
     return Case(family, state, times, j2, spread(1e-3, 0.3), tolerance, burns)

@@ -23,13 +23,13 @@ from jaxorb.forces.zonal_gravity import PointMassGravity
 from jaxorb.geometry import quaternions
 from jaxorb.models.interface import RelativeModel, State, States, Times, as_state, as_times
 from jaxorb.models.leader_follower_equations import Terms, Translation, TranslationAndAttitude, rate_from_velocity
-from jaxorb.propagation.captured import drop_stale_programs
 from jaxorb.propagation.checks import checked_times, guarded
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.engine.solve import solve
 from jaxorb.propagation.propagate import checked_tolerance
 from jaxorb.propagation.six_dof.coupled import couple
 from jaxorb.propagation.six_dof.propagate import DEFAULT_ATTITUDE_TOLERANCE, check_quaternions
+from jaxorb.user_code import drop_outdated_programs
 
 Law = Numbers | Callable[..., Numbers]
 _NONE = (0.0, 0.0, 0.0)
@@ -132,7 +132,7 @@ class LeaderFollower(RelativeModel):
         return _complete(_six_dof(self, system, attitude, initial, times))
 
     def _checked(self, times: Numbers) -> Times:
-        drop_stale_programs(self.equations)
+        drop_outdated_programs(self.equations)
         checked_times(self.equations.follower, self.chief, times)
         return checked_times(self.equations.leader, self.chief, times)
 

@@ -13,16 +13,16 @@ from jaxorb import limits
 from jaxorb.arrays import Numbers, Scalar, as_argument, is_traced
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError
-from jaxorb.propagation.captured import drop_stale_programs
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.flight import Flight, Status
+from jaxorb.user_code import drop_outdated_programs
 
 
 def checked_times(dynamics: Dynamics, states: Float[Array, "*batch state"], values: Numbers) -> Float[Array, " time"]:
     """The output times as an array, once they and the states have been checked."""
     if not isinstance(dynamics, Dynamics):
         raise InputError(f"The first argument must be a Dynamics, like Dynamics([ZonalGravity(12)]), not {dynamics!r}.")
-    drop_stale_programs(dynamics.forces)
+    drop_outdated_programs(dynamics.forces)
     times = as_argument(values)
     if times.ndim != 1 or not len(times):
         raise InputError(f"times must be a list of one time or more, like [0, 3600], but its shape is {times.shape}.")

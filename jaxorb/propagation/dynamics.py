@@ -16,8 +16,8 @@ from jaxorb.environment.tables import Environment, Span, as_span, tabulate
 from jaxorb.errors import InputError
 from jaxorb.forces.drag import Drag
 from jaxorb.forces.interface import Context, Force, Gravity, Smoothness, Spacecraft
-from jaxorb.propagation.captured import captures_tracer, drop_stale_programs, watching
 from jaxorb.propagation.hoisting import hoisted
+from jaxorb.user_code import captures_tracer, drop_outdated_programs, watching
 
 _ENTRY_HEIGHT = 100e3
 
@@ -61,7 +61,7 @@ class Dynamics(eqx.Module):
         self.spacecraft = Spacecraft() if spacecraft is None else spacecraft
         height = _ENTRY_HEIGHT * any(isinstance(force, Drag) for force in forces)
         self.entry_radius = as_float(self.gravity.radius + height if entry_radius is None else entry_radius)
-        drop_stale_programs(self.forces)
+        drop_outdated_programs(self.forces)
         self.forces = _with_tracers_as_leaves(self)
 
     @property

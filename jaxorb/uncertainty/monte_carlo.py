@@ -20,7 +20,7 @@ from jaxorb.uncertainty.statistics.experiment import Experiment
 from jaxorb.uncertainty.statistics.linear import CHECKED_SAMPLES, LinearisedMission, checked_covariance, warn_if_invalid
 from jaxorb.uncertainty.statistics.ranking import rank_inputs
 from jaxorb.uncertainty.storage.recognition import open_checkpoint
-from jaxorb.uncertainty.user_code import note_as_traced
+from jaxorb.user_code import note_as_traced
 
 
 def monte_carlo(

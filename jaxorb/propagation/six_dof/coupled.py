@@ -15,8 +15,8 @@ from jaxorb.errors import InputError
 from jaxorb.forces.interface import Spacecraft
 from jaxorb.geometry import quaternions
 from jaxorb.geometry.components import Components, add, join, scaled
-from jaxorb.propagation.captured import drop_stale_programs, watching
 from jaxorb.propagation.dynamics import Dynamics
+from jaxorb.user_code import drop_outdated_programs, watching
 
 
 class Coupled(eqx.Module):
@@ -77,7 +77,7 @@ def couple(dynamics: Dynamics, body: RigidBody, torques: Any, forces: Any, lever
     if not isinstance(body, RigidBody):
         raise InputError(f"body must be a RigidBody, like RigidBody(inertia=numpy.diag([4, 5, 6])), not {body!r}.")
     loads = (*as_loads(torques, "torques", GivenTorque), *as_loads(forces, "forces", GivenForce))
-    drop_stale_programs(loads)
+    drop_outdated_programs(loads)
     sources = tuple(force for force in dynamics.forces if isinstance(force, SurfaceForce))
     if body.plates is not None and sources:
         others = tuple(force for force in dynamics.forces if not isinstance(force, SurfaceForce))

@@ -16,7 +16,7 @@ from jaxorb.uncertainty.statistics.reduction import Bins
 from jaxorb.uncertainty.statistics.totals import Totals
 from jaxorb.uncertainty.storage.checkpoint import Checkpoint
 from jaxorb.uncertainty.storage.recognition import recognise
-from jaxorb.uncertainty.user_code import note_as_traced
+from jaxorb.user_code import note_as_traced
 
 SampleProgress: TypeAlias = Callable[[int, int], None]
 

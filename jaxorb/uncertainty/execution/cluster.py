@@ -16,7 +16,7 @@ from jaxorb.extras import require
 from jaxorb.uncertainty.execution.devices import ahead, find_devices, placed, run_on
 from jaxorb.uncertainty.statistics.experiment import Chunk, Experiment
 from jaxorb.uncertainty.statistics.reduction import Bins
-from jaxorb.uncertainty.user_code import drop_outdated_programs
+from jaxorb.user_code import drop_outdated_programs
 
 _CONNECT_SECONDS = 5
 _IDLE_SECONDS = 60  # long enough for a lost worker to start again

@@ -21,7 +21,7 @@ from jaxorb.uncertainty.missions.interface import Changes, Metrics, Mission, fli
 from jaxorb.uncertainty.missions.metrics import Metric, measure, status_of, tracks_of, warn_if_sparse
 from jaxorb.uncertainty.statistics.importance import Proposal
 from jaxorb.uncertainty.statistics.reduction import Bins, reduce_metric, reduce_track
-from jaxorb.uncertainty.user_code import drop_outdated_programs
+from jaxorb.user_code import drop_outdated_programs
 
 _CHUNK_BYTES = 2**24
 # On a CPU, long flights are measured one by one and summed in spans of time, which keeps the work in the cache.

@@ -15,7 +15,7 @@ from jaxorb import __version__
 from jaxorb.uncertainty.statistics.events import Event
 from jaxorb.uncertainty.statistics.experiment import Experiment
 from jaxorb.uncertainty.storage.fingerprint import fingerprint, program_of
-from jaxorb.uncertainty.user_code import code_digest
+from jaxorb.user_code import code_digest
 
 RECORD, LABEL = "study.json", "scenario.txt"
 

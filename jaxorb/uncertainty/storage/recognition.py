@@ -20,7 +20,7 @@ from jaxorb.uncertainty.statistics.experiment import Experiment, Flown
 from jaxorb.uncertainty.storage.audit import Audit
 from jaxorb.uncertainty.storage.checkpoint import Checkpoint
 from jaxorb.uncertainty.storage.identity import RECORD, Record, ScenarioRoot, has_traced_metric, identify, label_of
-from jaxorb.uncertainty.user_code import code_digest
+from jaxorb.user_code import code_digest
 
 
 def open_checkpoint(

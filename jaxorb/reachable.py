@@ -27,7 +27,15 @@ _MOST_OBJECTS = 1_000_000  # an object may make new ones for ever as it is read
 
 def deep_digest(root: Any) -> str:
     """It is the same in another process, but not under another version of Python or of a package that it meets."""
-    digest, waiting = hashlib.sha256(), [root]
+    digest = hashlib.sha256()
+    for _, piece in reached(root):
+        digest.update(len(piece).to_bytes(8, "little") + piece)
+    return digest.hexdigest()[:20]
+
+
+def reached(root: Any) -> Iterator[tuple[Any, bytes]]:
+    """Each object in turn, and what it adds to the digest."""
+    waiting = [root]
     seen: dict[int, tuple[int, Any]] = {}  # it holds each object, so that no id is used twice
     while waiting and len(seen) < _MOST_OBJECTS:
         value = waiting.pop()
@@ -44,8 +52,7 @@ def deep_digest(root: Any) -> str:
                 parts = [type(value).__name__]
             waiting += parts
             piece = b"%d parts" % len(parts)
-        digest.update(len(piece).to_bytes(8, "little") + piece)
-    return digest.hexdigest()[:20]
+        yield value, piece
 
 
 def _parts(value: Any) -> list[Any]:
@@ -53,7 +60,9 @@ def _parts(value: Any) -> list[Any]:
     kind = type(value)
     if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
         return [jax.random.key_data(value)]
-    if eqx.is_array(value) and not isinstance(value, jax.core.Tracer):
+    if isinstance(value, jax.core.Tracer):
+        return ["traced"]
+    if eqx.is_array(value):
         array = np.asarray(value)
         return [str(array.dtype), array.shape, array.tolist() if array.dtype.hasobject else array.tobytes()]
     if kind in (tuple, list):
@@ -97,7 +106,7 @@ def _function_parts(function: types.FunctionType) -> list[Any]:
             closed.append(None)
     if _is_ours_module(function.__globals__.get("__name__")):  # such as vmap's wrapper
         return [code.co_name, *closed]
-    steps = [(step.opname, step.argval) for step in _instructions(code) if isinstance(step.argval, str)]
+    steps = _naming_steps(code)
     read = [*closed, *(function.__defaults__ or ())]
     read += [function.__globals__.get(name) for action, name in steps if action in ("LOAD_GLOBAL", "LOAD_NAME")]
     for name in [name for action, name in steps if action == "IMPORT_NAME" and not _is_ours_module(name)]:
@@ -115,12 +124,11 @@ def _function_parts(function: types.FunctionType) -> list[Any]:
     return [code.co_code, code.co_names, constants, function.__kwdefaults__, vars(function), *read]
 
 
-def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
-    """Those of nested functions and comprehensions too."""
-    yield from dis.get_instructions(code)
-    for item in code.co_consts:
-        if isinstance(item, types.CodeType):
-            yield from _instructions(item)
+@functools.lru_cache(maxsize=4096)
+def _naming_steps(code: types.CodeType) -> list[tuple[str, str]]:
+    """Each instruction that takes a name or a string, in nested functions and comprehensions too."""
+    own = [(step.opname, step.argval) for step in dis.get_instructions(code) if isinstance(step.argval, str)]
+    return own + [step for item in code.co_consts if isinstance(item, types.CodeType) for step in _naming_steps(item)]
 
 
 def _class_parts(kind: type) -> list[Any]:

@@ -15,7 +15,7 @@ import pytest
 from uncertainty_cases import Coast, coast
 
 import jaxorb as jo
-from jaxorb.uncertainty.user_code import code_digest
+from jaxorb.user_code import code_digest
 
 WAYS = {
     "dict": "s = {'a': {'limit': LIMIT}}\ndef f(z): return z * s['a']['limit']",

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from truth import BASE, MU, distance, integrate
 
 import jaxorb as jo
-from jaxorb.propagation import captured
+from jaxorb import user_code
 
 GAIN = 0.0
 settings_module = ModuleType("settings")
@@ -82,7 +82,7 @@ def in_the_method(monkeypatch):
 )
 def test_a_change_drops_compiled_programs_and_nothing_else_does(case, monkeypatch):
     (force, change), cleared = case(monkeypatch), []
-    monkeypatch.setattr(captured, "_watched", {})
+    monkeypatch.setattr(user_code, "_traced", {})
     monkeypatch.setattr(jax, "clear_caches", lambda: cleared.append(True))
     for _ in range(2):
         jo.Dynamics([jo.PointMassGravity(), force])
