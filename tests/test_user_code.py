@@ -67,7 +67,7 @@ def test_another_process_finds_the_same_digests():
     program = (
         f"import runpy; s = runpy.run_path({__file__!r}); print([s['digest'](w, 1.5) for w in s['WAYS'].values()])"
     )
-    root = Path(__file__).parents[2]
+    root = Path(__file__).parents[1]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [root, root / "tests"])), "PYTHONHASHSEED": "7"}
     done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True, check=True)
     assert done.stdout.strip() == str([digest(source, 1.5) for source in WAYS.values()])

@@ -65,7 +65,9 @@ class Symmetric(eqx.Module):
         spread = type(self)(half - self.xx, half - self.yy, half - self.zz, -self.xy, -self.xz, -self.yz)
         cofactors, determinant = spread._cofactors()
         rounding = 1e-14 * half**3
-        return are_positive(half, sum(cofactors[:3]), determinant + rounding, self._cofactors()[1])
+        return are_positive(
+            half, cofactors[0] + cofactors[1] + cofactors[2], determinant + rounding, self._cofactors()[1]
+        )
 
     def _cofactors(self) -> tuple[tuple[Array, ...], Array]:
         xx, yy, zz, xy, xz, yz = self.xx, self.yy, self.zz, self.xy, self.xz, self.yz

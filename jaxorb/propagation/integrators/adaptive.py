@@ -115,7 +115,7 @@ class _Resumed(diffrax.AbstractAdaptiveStepSizeController):
     norm: Any
     inner: diffrax.PIDController
     first_step: Float[Array, ""]
-    longest: Callable[[Array, State], Array]
+    longest: Callable[[Any, State], Array]
 
     def wrap(self, direction: Any) -> "_Resumed":
         return eqx.tree_at(lambda resumed: resumed.inner, self, self.inner.wrap(direction))
