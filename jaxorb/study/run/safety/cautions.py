@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from jaxorb.control.target import ECCENTRIC
 from jaxorb.geometry.elements import state_to_elements
+from jaxorb.geometry.regimes import ECCENTRIC
 from jaxorb.safety.geostationary import SLOT, slot_exit
 from jaxorb.safety.verdict import Verdict, WatchedFlight
 from jaxorb.study.report.page import duration_text, length_text
@@ -84,7 +84,7 @@ def _shape_advice(setup: Setup, verdict: Verdict) -> str:
     """A helix helps about a near-circular chief, where it is the formation and not a transfer that falls short."""
     section, first = setup.scenario.formation, verdict.planned[0]
     eccentricity = state_to_elements(first.flight.states[0, 0], mu=verdict.mu)[1]
-    if section is None or section.shape in ("explicit", "helix") or eccentricity > ECCENTRIC:
+    if section is None or section.shape in ("explicit", "helix") or eccentricity > ECCENTRIC[0]:
         return ""
     helps = first.radial_cross_track < verdict.margin and setup.scenario.reconfiguration is None
     return ' With shape = "helix" in [formation], the e/i vectors separate them.' * helps
