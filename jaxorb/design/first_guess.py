@@ -93,13 +93,13 @@ def first_guess(
     weights = shape.auto_guesses(orbit) if method == "auto" else {method: 1.0}
     guesses = [jax.tree.map(partial(jnp.multiply, weight), guess(name)) for name, weight in weights.items() if weight]
     states, offsets = jax.tree.map(lambda *parts: sum(parts[1:], parts[0]), *guesses)
-    return Formation(shape, states.at[0].set(chief), eqx.filter_jit(shape.target)(orbit, offsets, field.mu))
+    return Formation(shape, states.at[0].set(chief), eqx.filter_jit(shape.held_target)(orbit, offsets, field.mu))
 
 
 def _own_placement(shape: Shape, method: str, chief: State, orbit: Orbit, field: ZonalGravity) -> Array | None:
     if method not in _NEAR_CIRCULAR_METHODS:
-        return shape.place(method, chief, field)
-    deputies = shape.place(method, chief, field) if orbit.e < ECCENTRIC[0] else None
+        return shape.place_deputies(method, chief, field)
+    deputies = shape.place_deputies(method, chief, field) if orbit.e < ECCENTRIC[0] else None
     if deputies is None:
         raise InputError(f'"{method}" places circles and ellipses about a near-circular chief only. Use "drift-free".')
     return deputies

@@ -90,7 +90,7 @@ class RelativeElements(Shape):
     def offsets(self, chief: Orbit, mu: Scalar) -> Offsets:
         return offsets_from_relative(chief, self.elements / chief.a, mu)[0]
 
-    def target(self, chief: Orbit, offsets: Offsets, mu: Scalar) -> Target:
+    def held_target(self, chief: Orbit, offsets: Offsets, mu: Scalar) -> Target:
         return Target(offsets, False, node_shifts=offsets_from_relative(chief, self.elements / chief.a, mu)[1])
 
     def check(self, chief: Orbit) -> None:
@@ -121,7 +121,9 @@ class RelativeStates(Shape):
     def offsets(self, chief: Orbit, mu: Scalar) -> Offsets:
         return offsets_of(chief, from_rtn(chief.state(mu), self.states), mu)
 
-    def place(self, method: str, chief: Float[Array, "6"], field: ZonalGravity) -> Float[Array, "deputy 6"] | None:
+    def place_deputies(
+        self, method: str, chief: Float[Array, "6"], field: ZonalGravity
+    ) -> Float[Array, "deputy 6"] | None:
         return from_rtn(chief, self.states) if method == "plain" else None
 
     def _slots(self, initial: Orbit, chief: Float[Array, "6"], mu: Scalar) -> Offsets:

@@ -4,7 +4,6 @@ import abc
 from typing import ClassVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -14,7 +13,8 @@ from jaxorb.control.target import Target, perigee_turn
 from jaxorb.errors import InputError
 from jaxorb.forces.interface import Gravity
 from jaxorb.forces.zonal_gravity import ZonalGravity
-from jaxorb.geometry.offsets import Orbit, offset_orbit, orbit_of
+from jaxorb.geometry.offsets import Orbit, offset_orbit, orbit_of, turn_eccentricity
+from jaxorb.geometry.relative_elements import keep_relative_elements
 from jaxorb.geometry.rtn import rotate, rtn_axes
 from jaxorb.geometry.vectors import safe_sqrt
 from jaxorb.models.mean_state import osculating_orbits, with_steady_perigee, zonal_part
@@ -61,11 +61,13 @@ class Shape(eqx.Module):
         """The methods of `first_guess` that "auto" averages, with weights that add up to 1."""
         return {self.usual_guess: 1.0}
 
-    def place(self, method: str, chief: Float[Array, "6"], field: ZonalGravity) -> Float[Array, "deputy 6"] | None:
+    def place_deputies(
+        self, method: str, chief: Float[Array, "6"], field: ZonalGravity
+    ) -> Float[Array, "deputy 6"] | None:
         """The deputies' inertial states, if for this method the shape has a better way than through mean offsets."""
         return None
 
-    def target(self, chief: Orbit, offsets: Offsets, mu: Scalar) -> Target:
+    def held_target(self, chief: Orbit, offsets: Offsets, mu: Scalar) -> Target:
         """What station-keeping holds, for a formation that starts with these mean offsets."""
         return Target(offsets, self.follows_perigee)
 
@@ -83,17 +85,20 @@ class Shape(eqx.Module):
 
     def residuals(self, times: Times, states: States, field: ZonalGravity) -> Residuals:
         """Each deputy's position minus its slot [m]. The shape error is their root mean square length."""
-        chief, initial, _ = self.follow(times, states[0], field)
-        target = self.target(initial, self._slots(initial, states[0, 0], field.mu), field.mu)
-        at = jax.vmap(lambda t, orbit: target.at(t, initial, orbit, field), out_axes=1)
-        slots = offset_orbit(chief, at(times - times[0], with_steady_perigee(chief, states[0], field))).state(field.mu)
+        chief, initial, turn = self.follow(times, states[0], field)
+        target = self.held_target(initial, self._slots(initial, states[0, 0], field.mu), field.mu)
+        offsets = turn_eccentricity(target.offsets[:, None], turn)
+        if target.node_shifts is not None:
+            steady = with_steady_perigee(chief, states[0], field)
+            offsets = keep_relative_elements(offsets, target.node_shifts[:, None], initial, steady)
+        slots = offset_orbit(chief, offsets).state(field.mu)
         return rotate(rtn_axes(states[0]), (states[1:] - slots)[..., :3])[..., : 2 if self.in_plane else 3]
 
     def quality_loss(self, times: Times, states: States, field: ZonalGravity) -> Float[Array, ""]:
         """What the "quality" objective minimises, for a shape that has such a measure."""
         raise NotImplementedError
 
-    def measures(self, times: Times, states: States, field: ZonalGravity) -> dict[str, tuple[str, float]]:
+    def report_figures(self, times: Times, states: States, field: ZonalGravity) -> dict[str, tuple[str, float]]:
         """The shape's own figures for a flight: each one's key in summary.json, with its label and value."""
         return {}
 

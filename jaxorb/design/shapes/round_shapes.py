@@ -53,7 +53,9 @@ class RoundShape(Shape):
         eccentric = float(ramp(chief.e, HCW_FAILS))
         return {"hcw": 1 - eccentric, self.usual_guess: eccentric}
 
-    def place(self, method: str, chief: Float[Array, "6"], field: ZonalGravity) -> Float[Array, "deputy 6"] | None:
+    def place_deputies(
+        self, method: str, chief: Float[Array, "6"], field: ZonalGravity
+    ) -> Float[Array, "deputy 6"] | None:
         if method == "hcw":
             return _hcw_deputies(self, chief, field)
         if method != "epicycle":

@@ -55,7 +55,7 @@ class Tetrahedron(Shape):
         side_error = jnp.mean(self.residuals(times, states, field)[..., 0] * jnp.sqrt(weights))
         return 1 - jnp.mean(weights * tetrahedron_quality(states)) + (side_error / self.side) ** 2
 
-    def measures(self, times: Times, states: States, field: ZonalGravity) -> dict[str, tuple[str, float]]:
+    def report_figures(self, times: Times, states: States, field: ZonalGravity) -> dict[str, tuple[str, float]]:
         quality = np.mean(apogee_weights(states[0], field.mu) * tetrahedron_quality(states))
         return {"tetrahedron_quality": ("Quality near apogee", float(quality))}
 

@@ -63,8 +63,8 @@ def formation_step(run: Run, section: OptimizeSection | None) -> StepResult:
             cautions.append(
                 f"The optimiser had not converged after {design.iterations} iterations. Raise max_iterations."
             )
-    measures = formation.shape.measures(setup.times, flight.states, zonal_part(setup.dynamics.gravity))
-    for key, (label, value) in measures.items():
+    figures = formation.shape.report_figures(setup.times, flight.states, zonal_part(setup.dynamics.gravity))
+    for key, (label, value) in figures.items():
         summary[key] = value
         rows.append((label, f"{value:.3f}"))
 
