@@ -108,3 +108,20 @@ def test_a_transfer_past_the_chief_sets_the_verdict_as_scipy_flies_it(tmp_path):
     assert verdict["cautions"][0].startswith("Close approach: in the transfer")
     assert "[reconfiguration]" in verdict["cautions"][0]
     assert "[optimize]" not in " ".join(verdict["cautions"])
+
+
+@pytest.mark.slow
+def test_a_chief_above_the_geostationary_ring_is_said_to_leave_its_slot():
+    """20 km too high, it drifts west by 1.5 ω Δa/a, which is 0.26° a day."""
+    elements = {"a": "42186 km", "e": 0.0, "i": "0 deg", "raan": "0 deg", "argp": "0 deg", "true_anomaly": "0 deg"}
+    study = jo.run_scenario(
+        {
+            "duration": "1 d",
+            "chief": {"epoch": "2020-01-01T00:00:00Z", "elements": elements},
+            "forces": {"gravity": "J2"},
+            "formation": {"shape": "helix", "radial": "5 km", "cross_track": "8 km"},
+        }
+    )
+    (caution,) = study.cautions
+    assert "leaves its geostationary slot" in caution
+    assert "drifts 0.2" in caution
