@@ -25,7 +25,7 @@ def scripts():
 def default_scripts():
     left_out = dict.fromkeys(TOO_LONG_FOR_CI, "it is too long for CI; name it to run it")
     if not os.environ.get("JAXORB_FLIGHT_DATA"):
-        left_out["real_orbits"] = "JAXORB_FLIGHT_DATA is not set"
+        left_out["real_orbits"] = left_out["real_ephemerides"] = "JAXORB_FLIGHT_DATA is not set"
     for name, reason in left_out.items():
         print(f"{name} is left out: {reason}.", flush=True)
     return sorted((name for name in scripts() if name not in left_out), key=lambda name: name not in LONGEST)

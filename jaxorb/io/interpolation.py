@@ -17,6 +17,7 @@ _PASSES = 6
 _TAPER = 12.0  # the position's error grows from zero at a row, to its full size a twelfth of the interval away
 # The bound is for a hidden manoeuvre. Where the intervals nearby are about as rough, the cause is the gravity field or
 # noise, and the error is smaller. Both ratios are measured on precise orbits of low satellites.
+_SHORT = 0.45  # radians: over a longer interval the error comes too near its bound
 _NEARBY = np.r_[-8:0, 1:9]
 _STANDS_OUT, _OVERSTATED = 12.0, np.array([7.0, 2.0])
 
@@ -63,7 +64,7 @@ def _rough_velocities(times: Times, positions: Float[np.ndarray, "time 3"]) -> F
 def _row_velocities(rows: Rows, chosen: Int[np.ndarray, " time"]) -> Estimate:
     """From the positions alone: over a wide interval around each chosen row, or else over one beside it."""
     times, at = rows.times, rows.times[chosen]
-    reach = _WIDE * np.sqrt(np.linalg.norm(rows.states[chosen, :3], axis=1) ** 3 / EARTH_MU)
+    reach = _WIDE * _radian(rows.states[chosen])
     wide = np.searchsorted(times, at - reach, side="right") - 1, np.searchsorted(times, at + reach)
     ends = np.clip([wide, (chosen - 1, chosen), (chosen, chosen + 1)], 0, len(times) - 1).transpose(2, 0, 1)
     states, errors = np.repeat(rows.states[chosen, None], 3, axis=1), np.full(ends.shape, np.inf)
@@ -80,9 +81,15 @@ def _row_velocities(rows: Rows, chosen: Int[np.ndarray, " time"]) -> Estimate:
     return Estimate(states[best], np.maximum(errors[best], np.outer(contradiction, [0, 1])))
 
 
+def _radian(states: States) -> Times:
+    """The time [s] in which a circular orbit through each position turns by one radian."""
+    return np.sqrt(np.linalg.norm(states[:, :3], axis=1) ** 3 / EARTH_MU)
+
+
 def _estimate(rows: Rows, ends: Ends, at: Times) -> Estimate:
     found = search(rows, ends, at)
     doubtful = ((found.errors > ACCURACY) & (found.errors < _OVERSTATED * ACCURACY)).any(axis=1)
+    doubtful &= np.diff(rows.times[ends])[:, 0] < _SHORT * _radian(rows.states[ends[:, 0]])
     if doubtful.any():
         intervals, owners = np.unique(ends[doubtful], axis=0, return_inverse=True)
         bounds, usual = found.errors[doubtful], _usual_bounds(rows, intervals)[owners]

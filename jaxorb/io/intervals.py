@@ -24,7 +24,7 @@ USELESS = np.array([1000.0, 100.0])  # and one past these a refusal
 _SIDE = 6  # the most rows on each side of an interval
 _SPACING = 0.4  # of the interval: closer rows magnify their rounding, so they are skipped
 _BLIND = 2.5  # radians: half a revolution on, positions do not show a cross-track impulse
-_CHUNK = 256
+_CHUNK, _TIMES_IN_CHUNK = 256, 8192  # intervals and times at once
 _LINE = len(J2_CHOICES)  # after the reference arcs comes a straight line, for any other smooth motion
 # Each stage pairs references with the side of the rows (0 for both), where the bound is above a share of the accuracy.
 # Rows on one side keep clear of a manoeuvre on the other.
@@ -62,8 +62,10 @@ def search(rows: Rows, ends: Ends, at: Times) -> Estimate:
     codes, owners = np.unique(ends[:, 0] * len(rows.times) + ends[:, 1], return_inverse=True)
     intervals, order = np.column_stack(np.divmod(codes, len(rows.times))), np.argsort(owners, kind="stable")
     found = Estimate(np.empty((len(at), 6)), np.empty((len(at), 2)))
-    for start in range(0, len(at), _CHUNK):
-        chosen = order[start : start + _CHUNK]
+    cuts = np.union1d(
+        np.searchsorted(owners[order], np.arange(0, len(codes), _CHUNK)), np.arange(0, len(at), _TIMES_IN_CHUNK)
+    )
+    for chosen in np.split(order, cuts)[1:]:
         low, high = owners[chosen[[0, -1]]]
         with np.errstate(all="ignore"):  # NaN stands for a missing row, and ends as an infinite bound
             best = _Search(rows, intervals[low : high + 1], owners[chosen] - low, at[chosen]).run()

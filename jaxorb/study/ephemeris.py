@@ -4,10 +4,12 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxorb import limits
 from jaxorb.constants import DAY
@@ -45,12 +47,16 @@ class EphemerisRequest:
         limits.require_at_most(abs(self.duration) / self.step, _MOST_STATES, "The number of states", "Raise the step.")
         object.__setattr__(self, "frame", frame_name(self.frame))
         checked_version(self.oem_version)
-        self.orbit.state_at(self.epoch)
+        _ = self.state  # a start that the file does not cover is refused at once
         check_writable(self.out)
 
     @property
     def epoch(self) -> Epoch:
         return self.orbit.epoch + self.orbit.times[0] if self.start is None else Epoch(self.start)
+
+    @cached_property
+    def state(self) -> Float[np.ndarray, "6"]:
+        return self.orbit.state_at(self.epoch)
 
 
 def write_ephemeris(
@@ -63,7 +69,7 @@ def write_ephemeris(
     orbit, epoch = request.orbit, request.epoch
     times = np.sort(math.copysign(1.0, request.duration) * regular_times(abs(request.duration), request.step)) + 0.0
     if forces is not None:
-        flown, failure = _fly(orbit, epoch, times, forces)
+        flown, failure = _fly(request, times, forces)
     elif orbit.theory is None:
         raise InputError(f"SGP4 needs a TLE or an OMM, and {orbit.name} is given as states.")
     else:
@@ -77,7 +83,7 @@ def write_ephemeris(
         summary = {
             "name": orbit.name,
             "epoch": str(epoch),
-            "state0": orbit.state_at(epoch),
+            "state0": request.state,
             "end": str(epoch + flown.times[-1 if request.duration > 0 else 0]),
             "frame": request.frame,
             "forces": ["SGP4"] if forces is None else [type(force).__name__ for force in forces],
@@ -92,12 +98,13 @@ def write_ephemeris(
     return [*rows, ("Ephemeris", str(request.out / f"{stem}.oem"))], failure
 
 
-def _fly(orbit: Ephemeris, epoch: Epoch, times: np.ndarray, forces: Sequence["Force"]) -> tuple[Ephemeris, str | None]:
+def _fly(request: EphemerisRequest, times: np.ndarray, forces: Sequence["Force"]) -> tuple[Ephemeris, str | None]:
     from jaxorb.forces.interface import Spacecraft
     from jaxorb.propagation.dynamics import Dynamics
     from jaxorb.propagation.flight import Status
     from jaxorb.propagation.propagate import propagate
 
+    orbit, epoch = request.orbit, request.epoch
     dynamics = Dynamics(forces, Spacecraft(**orbit.spacecraft), epoch=epoch, span=(times[0], times[-1]))
     if orbit.theory is not None:
         warnings.warn(
@@ -106,7 +113,7 @@ def _fly(orbit: Ephemeris, epoch: Epoch, times: np.ndarray, forces: Sequence["Fo
             AccuracyWarning,
             stacklevel=3,
         )
-    flight = propagate(dynamics, orbit.state_at(epoch), times)
+    flight = propagate(dynamics, request.state, times)
     status, reached = Status(int(flight.status)), np.asarray(flight.reached)
     failure = None
     if status != Status.OK:
