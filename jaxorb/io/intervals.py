@@ -94,8 +94,9 @@ class _Search:
     def run(self) -> Estimate:
         for share, candidates in _STAGES:
             wanted = np.flatnonzero((self.bounds > share * ACCURACY).any(axis=1))
+            references, sides = np.transpose(candidates)
             for scheme in self.rows.schemes if wanted.size else ():
-                self._try(scheme, *np.transpose(candidates), wanted)
+                self._try(scheme, references, sides, wanted)
         # Manoeuvres a revolution apart can cancel, and leave no trace in the rows.
         bounds = np.maximum(self.bounds, np.outer(self.turns > 2 * np.pi, [10 * USELESS[0], 10 * ACCURACY[1]]))
         return Estimate(self.found.reshape(-1, 6), bounds[self.owners])

@@ -12,8 +12,9 @@ from jaxorb.io.reference_arc import UNMODELLED, velocity_jumps
 
 _RUN = 3  # the fewest samples in a row that are more than outliers
 _FEWEST = 16  # samples in a window
-# How many times better two orbits must fit a window than one. In under a revolution, errors of the model can do more.
-_BETTER, _BETTER_IF_SHORT = 4.0, 15.0
+# How many times better two orbits must fit a window than one. Errors of the model reach 6 on precise orbits, with under
+# a millimetre a second, and can do more in less than a revolution.
+_BETTER, _FAR_BETTER, _SMALL = 7.0, 15.0, 1e-3
 _NEGLIGIBLE = 0.02  # m RMS
 _NONLINEAR = 100.0  # m from the fit, from which on the partial derivatives may not describe the samples
 _STANDS_OUT = 20.0  # times the median change of velocity
@@ -90,7 +91,8 @@ def _breaks(arc: Arc, solution: Solution, rows: Int[np.ndarray, " row"]) -> Iter
             window = rows[np.searchsorted(times, start) : np.searchsorted(times, start + width, side="right")]
             if len(window) >= _FEWEST:
                 ratio, manoeuvre = _best_break(arc, solution, window)
-                if ratio > (_BETTER if np.ptp(arc.times[window]) > 0.9 * revolution else _BETTER_IF_SHORT):
+                clear = np.ptp(arc.times[window]) > 0.9 * revolution and manoeuvre.delta_v > _SMALL
+                if ratio > (_BETTER if clear else _FAR_BETTER):
                     yield ratio, manoeuvre
         width /= 2
         if width < revolution:
@@ -117,7 +119,8 @@ def _best_break(arc: Arc, solution: Solution, rows: Int[np.ndarray, " row"]) -> 
     best, total = gains.argmax(), misses @ misses
     ratio = np.sqrt(total / max(total - gains[best], len(rows) * _NEGLIGIBLE**2))
     change = transition[best + _RUN] @ np.linalg.lstsq(triangle[:6, :6], changes[best])[0]
-    return float(ratio), Manoeuvre(*times[best + _RUN - 1 : best + _RUN + 1], float(np.linalg.norm(change[3:])))
+    before, after = times[best + _RUN - 1 : best + _RUN + 1]
+    return float(ratio), Manoeuvre(before, after, float(np.linalg.norm(change[3:])))
 
 
 def _large_impulses(arc: Arc, rows: Int[np.ndarray, " row"]) -> list[tuple[float, Manoeuvre]]:
