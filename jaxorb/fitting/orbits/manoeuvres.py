@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
+from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxorb.fitting.orbits.arc import Arc, turn_time
 from jaxorb.fitting.orbits.correction import Solution
@@ -124,7 +125,7 @@ def _best_break(arc: Arc, solution: Solution, rows: Int[np.ndarray, " row"]) -> 
 
 
 def _large_impulses(arc: Arc, rows: Int[np.ndarray, " row"]) -> list[tuple[float, Manoeuvre]]:
-    """A large manoeuvre shows from one sample to the next. A bad sample does too, but the next step undoes it."""
+    """A large manoeuvre shows from one sample to the next. A bad sample does too, but the next steps undo it."""
     times, states = arc.times[rows], arc.states[rows]
     steps = np.diff(times)
     if len(steps) < _RUN:
@@ -133,9 +134,9 @@ def _large_impulses(arc: Arc, rows: Int[np.ndarray, " row"]) -> list[tuple[float
     sizes = np.nan_to_num(np.linalg.norm(both, axis=-1))
     model = np.median(sizes, axis=1).argmin()
     jumps: Float[np.ndarray, "step 3"] = np.nan_to_num(both[model])
-    padded = np.pad(jumps, ((1, 1), (0, 0)))
-    lasting = np.linalg.norm(padded[:-2] + jumps + padded[2:], axis=1)
-    least = np.where(lasting > sizes[model] / 2, sizes[model], 0.0)
+    padded = np.pad(jumps, ((_RUN, _RUN), (0, 0)))
+    lasting = np.linalg.norm(sliding_window_view(padded, 2 * _RUN + 1, axis=0).sum(axis=-1), axis=1)
+    least = np.where(lasting > sizes[model] / 2, np.minimum(lasting, sizes[model]), 0.0)
     ratios = least / np.maximum(UNMODELLED * steps, _STANDS_OUT * np.median(sizes[model]))
     ratios[[0, -1]] = 0.0  # a velocity at either end may be bad without a trace
     best = ratios.argmax()
