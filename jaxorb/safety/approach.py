@@ -42,7 +42,7 @@ def closest_approach(
     the in-track position is poorly known.
 
     Samples must be in order of time, and 15 or more to a revolution at the perigee's pace; fewer than 10 give a
-    warning. At 300 s in low orbit the error is a few millimetres a kilometre. A burn between two samples adds up to
+    warning. At 300 s in low orbit the error is up to 15 mm a kilometre. A burn between two samples adds up to
     Δv times a fifth of the gap.
     """
     times, states = as_float(times), as_rows(states, "states")
