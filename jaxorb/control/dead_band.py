@@ -71,7 +71,7 @@ class DeadBandLaw(Law):
         return Plan(jnp.append(in_plane_angle + jnp.pi * jnp.arange(3), cross_angle), delta_v)
 
     def steady_cost(self, chief: Orbit, rates: Float[Array, "6"], mu: Scalar) -> Float[Array, ""]:
-        return Law.steady_cost(DeadBandLaw(0.0), chief, rates, mu)  # a dead band only delays the cost
+        return Law.steady_cost(DeadBandLaw(0 * self.band), chief, rates, mu)  # a dead band only delays the cost
 
 
 def dead_band_law(chief: Orbit, target: Target, dead_band: Scalar | None = None) -> DeadBandLaw:
