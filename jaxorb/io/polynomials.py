@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 _IMPULSES = np.linspace(0.08, 0.92, 7)
-_MARGIN = 1.5  # the smooth part of the data may cancel some of an impulse's trace
+_MARGIN = np.array([1.5, 2.2])  # of position and velocity: the smooth part may cancel some of an impulse's trace
 
 Nodes = Float[np.ndarray, "interval node"]
 Terms = Float[np.ndarray, "term interval column"]
@@ -93,7 +93,7 @@ def _bounds(scheme: Scheme, knots: Bounds, table: Terms) -> Float[np.ndarray, "2
     if scheme is Scheme.VELOCITIES:
         value, derivative = np.full_like(value, np.inf), value
     errors = np.array([np.abs(value), np.abs(derivative - 0.5) + 0.5])
-    bounds = _MARGIN * np.max(hidden * errors, axis=-1)
+    bounds = _MARGIN[:, None, None] * np.max(hidden * errors, axis=-1)
 
     stride = 2 if scheme is Scheme.STATES else 1
     bounds[:, : stride + 1] = np.nan
