@@ -151,10 +151,10 @@ class LeaderFollower(RelativeModel):
         for _ in range(2 if self.rolling else 0):  # the leader's thrust may itself depend on V
             start = converted(zero, given, -1.0, start)
 
-        def fly(times: Times) -> Any:
+        def fly(times: Times, _: Scalar) -> Any:
             return solve(system, start, 0.0, times, self.tolerance, diffrax.Dopri8(), False)
 
-        flight = guarded(self.equations.leader, times, lambda times: guarded(self.equations.follower, times, fly))
+        flight = guarded(self.equations.leader, times, lambda times, _: guarded(self.equations.follower, times, fly))
         followers = jax.vmap(self.equations.follower_state)(flight.states[:, :12])
         aloft = jnp.linalg.norm(followers[:, :3], axis=-1) >= self.equations.follower.entry_radius
         states = jax.vmap(lambda t, state: converted(t, state, 1.0, state))(times, flight.states)

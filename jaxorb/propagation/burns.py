@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxorb.arrays import Numbers, Scalar, Vector, are_positive, as_float, as_rows, require_positive
+from jaxorb.arrays import Numbers, Scalar, Vector, are_positive, as_float, as_rows, is_traced, require_positive
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError
 from jaxorb.forces.interface import Context, Force, Smoothness
@@ -55,10 +56,18 @@ class Burns(eqx.Module):
             require_positive(durations, "Each burn's duration", or_zero=True)
 
 
-def as_burns(burns: Burns | Sequence[Any]) -> Burns:
+def as_burns(given: Burns | Sequence[Any], start: Scalar = 0.0) -> Burns:
     """Also takes a list of (time, delta_v) pairs."""
-    if isinstance(burns, Burns):
-        return burns
+    burns = given if isinstance(given, Burns) else _from_pairs(given)
+    if not is_traced((burns.times, start)) and start > 0 and (first := np.min(burns.times, initial=np.inf)) < start:
+        raise InputError(
+            f"A burn begins at {first:g} s, before start = {start:g} s. Burn times count from the epoch. Leave out "
+            "the burns that the states already show."
+        )
+    return burns
+
+
+def _from_pairs(burns: Sequence[Any]) -> Burns:
     if not all(isinstance(pair, tuple | list) and len(pair) == 2 and jnp.ndim(pair[0]) == 0 for pair in burns):
         raise InputError("burns must be Burns(times, delta_v), or a list of (time, delta_v) pairs.")
     changes = jnp.broadcast_arrays(*(as_rows(change, "delta_v", 3) for _, change in burns))
@@ -111,7 +120,9 @@ def each_satellite(fly: Callable[..., Any], dynamics: Dynamics, *arguments: Any)
 
 
 @eqx.filter_jit
-def fly_with_burns(dynamics: Dynamics, states: Array, times: Array, burns: Burns, settings: Settings) -> Flight:
+def fly_with_burns(
+    dynamics: Dynamics, states: Array, times: Array, burns: Burns, settings: Settings, start: Array
+) -> Flight:
     timing = jnp.broadcast_shapes(burns.times.shape, jnp.shape(0 if burns.durations is None else burns.durations))[:-1]
     try:
         batch = jnp.broadcast_shapes(batch_shape(dynamics, states), burns.delta_v.shape[:-2], timing)
@@ -123,10 +134,10 @@ def fly_with_burns(dynamics: Dynamics, states: Array, times: Array, burns: Burns
 
     def fly(own: Dynamics, state: Array, delta_v: Array, own_timing: Any) -> Flight:
         given = own_timing or (burns.times, burns.durations)
-        valid = are_positive(*jax.tree.leaves(given), or_zero=True)
+        valid = are_positive(*jax.tree.leaves(given), or_zero=True) & (given[0] >= start).all()
         starts, durations = jax.tree.map(lambda x: jnp.where(valid, x, 0.0), given)
-        flight = fly_legs(own, state, jnp.zeros(()), times, (starts, delta_v, durations), burns.frame, settings)[0]
-        return unless_refused(flight, valid, Status.INVALID_INPUT, state, 0.0)
+        flight = fly_legs(own, state, start, times, (starts, delta_v, durations), burns.frame, settings)[0]
+        return unless_refused(flight, valid, Status.INVALID_INPUT, state, start)
 
     # Burn times that all share stay out of the vmap, so that the lanes can share their steps too.
     own_timing = jax.tree.map(lambda x: flat(x, 1), (burns.times, burns.durations)) if timing else None

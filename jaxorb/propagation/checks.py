@@ -1,8 +1,8 @@
 """What is checked before a flight. Under a JAX transformation, values that cannot be read become a status."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,8 +10,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxorb import limits
-from jaxorb.arrays import Numbers, Scalar, as_argument, is_traced
+from jaxorb.arrays import Numbers, Scalar, as_argument, as_float, is_traced
 from jaxorb.constants import DAY
+from jaxorb.environment.epoch import Epoch
 from jaxorb.errors import InputError
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.flight import Flight, Status
@@ -37,6 +38,20 @@ def checked_times(dynamics: Dynamics, states: Float[Array, "*batch state"], valu
     return times
 
 
+def checked_start(dynamics: Dynamics, start: Scalar) -> Scalar:
+    if isinstance(start, float) and start == 0:
+        return start
+    if isinstance(start, str | Epoch) or np.ndim(start):
+        raise InputError(
+            f"start must be one number of seconds from the epoch, not {start!r}. For a start of its own for each "
+            "satellite, use jax.vmap."
+        )
+    if is_traced(start):
+        return as_float(start)
+    _check_span(dynamics, np.array([start], dtype=float), "start")
+    return float(start)
+
+
 def _check_metres(positions: Float[np.ndarray, "lane 3"], least: Float[np.ndarray, ""]) -> None:
     if math.hypot(*positions[0].tolist()) < least and (largest := np.linalg.norm(positions, axis=1).max()) < least:
         raise InputError(
@@ -45,30 +60,34 @@ def _check_metres(positions: Float[np.ndarray, "lane 3"], least: Float[np.ndarra
         )
 
 
-def _check_span(dynamics: Dynamics, times: np.ndarray) -> None:
+def _check_span(dynamics: Dynamics, times: np.ndarray, name: str = "times") -> None:
     first, last = times.min(), times.max()
     if not (math.isfinite(first) and math.isfinite(last)):
-        raise InputError("times must all be finite.")
+        raise InputError(f"{name} must be finite.")
     limits.require_at_most(max(-first, last) / DAY, limits.DURATION / DAY, "The duration in days")
     if dynamics.environment is not None and not is_traced(dynamics.environment.span):
         earliest, latest = np.asarray(dynamics.environment.span)
         if first < earliest - 1e-3 or last > latest + 1e-3:
+            given = f"is {first:g}" if name == "start" else f"run from {first:g} to {last:g}"
             raise InputError(
-                f"times run from {first:g} to {last:g} s, but this Dynamics covers {earliest:g} to {latest:g} s. "
+                f"{name} {given} s, but this Dynamics covers {earliest:g} to {latest:g} s. "
                 f"Build it with span={max(-first, last):.10g}."
             )
 
 
-def guarded(dynamics: Dynamics, times: Float[Array, " time"], fly: Any) -> Flight:
-    """`fly(times)`. If times that could not be checked are not valid, nothing is flown and the status says why."""
+def guarded(
+    dynamics: Dynamics, times: Float[Array, " time"], fly: Callable[..., Flight], start: Scalar = 0.0
+) -> Flight:
+    """`fly(times, start)`. If times that could not be checked are not valid, nothing is flown and the status says why."""
     span = None if dynamics.environment is None else dynamics.environment.span
-    if not is_traced((times, span)):
-        return fly(times)
+    if not is_traced((times, span, start)):
+        return fly(times, start)
     earliest, latest = (-limits.DURATION, limits.DURATION) if span is None else span
-    valid = ((times >= earliest - 1e-3) & (times <= latest + 1e-3)).all()
-    flight = fly(jnp.where(valid, times, 0.0))
+    asked = jnp.append(times, start)
+    valid = ((asked >= earliest - 1e-3) & (asked <= latest + 1e-3)).all()
+    flight = fly(jnp.where(valid, times, 0.0), jnp.where(valid, start, 0.0) if is_traced(start) or start else start)
     status = jnp.where(valid, flight.status, Status.OUT_OF_SPAN)
-    return Flight(times, flight.states, status, flight.end_time, flight.reached & valid)
+    return replace(flight, times=times, status=status, reached=flight.reached & valid)
 
 
 def unless_refused(flight: Flight, valid: Bool[Array, ""], why: Status, states: Array, start: Scalar) -> Flight:

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import diffrax
+import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
-from jaxorb.arrays import Numbers, Scalar, as_argument, require_positive, with_width
+from jaxorb.arrays import Numbers, Scalar, as_argument, as_float, is_traced, require_positive, with_width
+from jaxorb.constants import DAY
 from jaxorb.forces.interface import Smoothness
 from jaxorb.propagation.burns import Burns, as_burns, fly_with_burns, leg_settings
-from jaxorb.propagation.checks import checked_times, guarded
+from jaxorb.propagation.checks import checked_start, checked_times, guarded
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.engine.solve import solve
 from jaxorb.propagation.flight import Flight
@@ -26,33 +29,45 @@ def propagate(
     tolerance: Scalar | None = None,
     solver: diffrax.AbstractSolver | None = None,
     burns: Burns | Sequence[Any] | None = None,
+    start: Scalar = 0.0,
 ) -> Flight:
     """Fly one state or a batch. The call works as it stands under `jit`, `vmap`, `jacfwd` and `grad`.
 
     Args:
         dynamics: The forces and the spacecraft.
-        states: Position [m] and velocity [m/s] in GCRF at t = 0, of shape (..., 6).
-        times: Output times [s], in any order and of either sign.
+        states: Position [m] and velocity [m/s] in GCRF at `start`, of shape (..., 6).
+        times: Output times [s] from the epoch, in any order and on either side of `start`.
         tolerance: The position error allowed, in metres a day. By default it is 2 mm for smooth forces, and eclipses
             and tabulated density may each add 0.2 m. A value that you give is held for those too, with shorter steps.
         solver: Any diffrax solver, to use in place of the multistep one and its adaptive fallback.
-        burns: Manoeuvres: `Burns`, or a list of (time, delta_v) pairs in GCRF.
+        burns: Manoeuvres: `Burns`, or a list of (time, delta_v) pairs in GCRF. None may begin before `start`.
+        start: The time [s] from the epoch at which `states` hold. It may be traced, to chain flights in a `scan`.
 
     Returns:
         States of shape (..., T, 6), and a status for each trajectory.
     """
     states = with_width(as_argument(states), "states")
-    times = checked_times(dynamics, states, times)
+    times, start = checked_times(dynamics, states, times), checked_start(dynamics, start)
     solver = None if solver is None else checked_solver(solver)
     verify = needs_second_run(dynamics, tolerance)
     allowed = checked_tolerance(tolerance)
 
-    def fly(times: Float[Array, " time"]) -> Flight:
+    def fly(times: Float[Array, " time"], start: Scalar) -> Flight:
         if burns is None or (isinstance(burns, Sequence) and not burns):
-            return solve(dynamics, states, 0.0, times, allowed, solver, verify)
-        return fly_with_burns(dynamics, states, times, as_burns(burns), leg_settings(allowed, times, solver, verify))
+            return solve(dynamics, states, start, times, _as_link(allowed, times, start), solver, verify)
+        settings = leg_settings(_as_link(allowed, times, start), times - start, solver, verify)
+        return fly_with_burns(dynamics, states, times, as_burns(burns, start), settings, as_float(start))
 
-    return guarded(dynamics, times, fly)
+    return guarded(dynamics, times, fly, start)
+
+
+def _as_link(tolerance: Scalar, times: Float[Array, " time"], start: Scalar) -> Scalar:
+    """A flight with a start is taken for a link in a chain of up to a month, and gets its share of the tolerance."""
+    if isinstance(start, float) and start == 0:
+        return tolerance
+    module: Any = jnp if is_traced((tolerance, times, start)) else np
+    share = module.clip(module.max(module.abs(module.asarray(times) - start)) / (30 * DAY), 1e-3, 1.0)
+    return tolerance * module.where(start == 0, 1.0, share)
 
 
 def checked_tolerance(tolerance: Scalar | None) -> Scalar:

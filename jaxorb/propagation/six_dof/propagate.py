@@ -14,7 +14,7 @@ from jaxorb.arrays import Numbers, Scalar, as_argument, is_traced, require_posit
 from jaxorb.attitude.rigid_body import RigidBody
 from jaxorb.errors import InputError
 from jaxorb.geometry import quaternions
-from jaxorb.propagation.checks import checked_times, guarded
+from jaxorb.propagation.checks import checked_start, checked_times, guarded
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.engine.solve import batch_shape, solve
 from jaxorb.propagation.flight import Flight
@@ -39,6 +39,7 @@ def propagate_six_dof(
     tolerance: Scalar | None = None,
     attitude_tolerance: Scalar = DEFAULT_ATTITUDE_TOLERANCE,
     solver: diffrax.AbstractSolver | None = None,
+    start: Scalar = 0.0,
 ) -> Flight:
     """Fly one rigid body or a batch. The call works as it stands under `jit`, `vmap`, `jacfwd` and `grad`.
 
@@ -46,15 +47,16 @@ def propagate_six_dof(
         dynamics: The forces and the spacecraft, as for `propagate`. If the body has plates, drag and SRP act on
             them, and exert torques too.
         body: The inertia and the plates.
-        states: At t = 0, of shape (..., 13): position [m] and velocity [m/s] in GCRF, the quaternion from body to
+        states: At `start`, of shape (..., 13): position [m] and velocity [m/s] in GCRF, the quaternion from body to
             GCRF (scalar first; it is scaled to length 1), and the angular velocity in body axes [rad/s].
-        times: Output times [s], in any order and of either sign.
+        times: Output times [s] from the epoch, in any order and on either side of `start`.
         torques: Loads such as `GravityGradient()`, constant torques, or functions `(t, state)` that return one
             [N m, body axes]. No torque acts unless it is listed here or comes from the plates.
         forces: Loads such as `BodyThrust`, constant forces, or functions `(t, state)` that return one [N, GCRF].
         tolerance: The position error aimed at, in metres a day: 2 mm by default.
         attitude_tolerance: The attitude error aimed at, in radians a day. Chaotic tumbling magnifies any error.
         solver: Any diffrax solver, to use in place of the default, which is Dopri8 vectorised over the batch.
+        start: The time [s] from the epoch at which `states` hold.
 
     Returns:
         States of shape (..., T, 13), and a status for each trajectory.
@@ -74,11 +76,11 @@ def propagate_six_dof(
         states = jnp.broadcast_to(states, (*batch, 13))
         checked_times(dynamics, states, times)
     solver = None if solver is None else checked_solver(solver)
-    start = with_unit_quaternions(states)
-    flight = guarded(
-        dynamics, times, lambda times: solve(system, start, 0.0, times, allowed, solver, False, fly_lockstep)
-    )
-    return _normalised(flight)
+
+    def fly(times: Float[Array, " time"], start: Scalar) -> Flight:
+        return solve(system, with_unit_quaternions(states), start, times, allowed, solver, False, fly_lockstep)
+
+    return _normalised(guarded(dynamics, times, fly, checked_start(dynamics, start)))
 
 
 def check_quaternions(values: Any, name: str) -> None:
