@@ -15,13 +15,17 @@ from jaxorb.errors import InputError
 
 
 class Spacecraft(eqx.Module):
-    """A satellite as a sphere: mass [kg], areas [m²] and coefficients. Each may carry the axes of a batch of states."""
+    """A satellite as a sphere: mass [kg], areas [m²] and coefficients. Each may carry the axes of a batch of states.
+
+    `dry_mass` [kg] is the mass without propellant. Where burns use propellant, a flight ends when it gets there.
+    """
 
     mass: Float[Array, "*batch"]
     drag_area: Float[Array, "*batch"]
     drag_coefficient: Float[Array, "*batch"]
     solar_area: Float[Array, "*batch"]
     reflectivity: Float[Array, "*batch"]
+    dry_mass: Float[Array, "*batch"] | None
 
     def __init__(
         self,
@@ -30,15 +34,20 @@ class Spacecraft(eqx.Module):
         drag_coefficient: Numbers = 2.2,
         solar_area: Numbers | None = None,
         reflectivity: Numbers = 1.5,
+        dry_mass: Numbers | None = None,
     ) -> None:
         self.mass, self.drag_area, self.drag_coefficient = map(as_float, (mass, drag_area, drag_coefficient))
         self.solar_area = self.drag_area if solar_area is None else as_float(solar_area)
         self.reflectivity = as_float(reflectivity)
+        self.dry_mass = None if dry_mass is None else as_float(dry_mass)
 
     def __check_init__(self) -> None:
         require_positive(self.mass, "mass")
         for name in ("drag_area", "drag_coefficient", "solar_area", "reflectivity"):
             require_positive(getattr(self, name), name, or_zero=True)
+        if self.dry_mass is not None:
+            require_positive(self.dry_mass, "dry_mass")
+            require_positive(self.mass - self.dry_mass, "The propellant, mass less dry_mass,", or_zero=True)
 
     def _in_range(self) -> Bool[Array, ""]:
         surface = self.drag_area, self.drag_coefficient, self.solar_area, self.reflectivity
@@ -76,7 +85,11 @@ class Smoothness(enum.IntEnum):
 
 
 class Force(eqx.Module):
-    """Subclass this and write `acceleration` for one satellite. Float fields become differentiable parameters."""
+    """Subclass this and write `acceleration` for one satellite. Float fields become differentiable parameters.
+
+    A force that jumps at known times [s], such as a table of thrust, lists them in a field or a property named
+    `discontinuities`. Steps then end on them, and `smoothness` speaks of the time between them.
+    """
 
     @abc.abstractmethod
     def acceleration(self, t: Float[Array, ""], position: Vector, velocity: Vector, context: Context) -> Vector:

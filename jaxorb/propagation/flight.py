@@ -27,6 +27,8 @@ class Status(enum.IntEnum):
     """It reached the Moon's mean radius. Only a `Dynamics` with the Moon's gravity has a Moon."""
     INVALID_INPUT = 6
     """A value that is refused when it is known, such as a negative mass or burn time, was traced or dispersed."""
+    EMPTY_TANK = 7
+    """Thrust used up the propellant: the mass reached the spacecraft's `dry_mass`."""
 
 
 class Flight(eqx.Module):
