@@ -13,7 +13,9 @@ from jaxorb.geometry.vectors import dot, inverse_root, safe_sqrt
 _BLUR = 0.75  # the standard deviation [steps] of a blur that leaves next to no power at the sampling rate
 _KERNEL, _VARIANCE = np.polynomial.Polynomial([1, 0, -1]) ** 8, 1 / 19  # (1 - x²)⁸ on [-1, 1]
 # Its integral from 0 and its derivative, for a kernel of area 1. Each is x times one of these series in x².
-_RISE, _BEND = (odd.coef[1::2] / float(2 * _KERNEL.integ()(1.0)) for odd in (_KERNEL.integ(), _KERNEL.deriv()))
+_RISE, _BEND = (
+    odd.coef[1::2].astype(float) / float(2 * _KERNEL.integ()(1.0)) for odd in (_KERNEL.integ(), _KERNEL.deriv())
+)
 # arccos(x)/√(1 - x) on [0, 1], good to 1e-11. XLA calls its own arccos one number at a time; this vectorises.
 _ARCCOS = (
     np.polynomial.Chebyshev.interpolate(lambda x: np.arccos(x) / np.sqrt(1 - x), 12, domain=[0, 1])

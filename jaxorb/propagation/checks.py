@@ -78,7 +78,7 @@ def _check_span(dynamics: Dynamics, times: np.ndarray, name: str = "times") -> N
 def guarded(
     dynamics: Dynamics, times: Float[Array, " time"], fly: Callable[..., Flight], start: Scalar = 0.0
 ) -> Flight:
-    """`fly(times, start)`. If times that could not be checked are not valid, nothing is flown and the status says why."""
+    """`fly(times, start)`. If unchecked times turn out not valid, nothing is flown and the status says why."""
     span = None if dynamics.environment is None else dynamics.environment.span
     if not is_traced((times, span, start)):
         return fly(times, start)

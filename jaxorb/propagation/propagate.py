@@ -14,6 +14,7 @@ from jaxorb.forces.interface import Smoothness
 from jaxorb.propagation.burns import Burns, as_burns, fly_with_burns, leg_settings
 from jaxorb.propagation.checks import checked_start, checked_times, guarded
 from jaxorb.propagation.dynamics import Dynamics
+from jaxorb.propagation.engine.sharding import keeps_sharding
 from jaxorb.propagation.engine.solve import solve
 from jaxorb.propagation.flight import Flight
 from jaxorb.propagation.integrators.adaptive import checked_solver
@@ -21,6 +22,7 @@ from jaxorb.propagation.integrators.adaptive import checked_solver
 DEFAULT_TOLERANCE = 2e-3
 
 
+@keeps_sharding
 def propagate(
     dynamics: Dynamics,
     states: Numbers,
@@ -39,7 +41,8 @@ def propagate(
         times: Output times [s] from the epoch, in any order and on either side of `start`.
         tolerance: The position error allowed, in metres a day. By default it is 2 mm for smooth forces, and eclipses
             and tabulated density may each add 0.2 m. A value that you give is held for those too, with shorter steps.
-        solver: Any diffrax solver, to use in place of the multistep one and its adaptive fallback.
+        solver: Any diffrax solver, to use in place of the multistep one and its adaptive fallback. The tolerance
+            then sets its error a step. That adds up to the tolerance for Dopri8, and to more for a low order.
         burns: Manoeuvres: `Burns`, or a list of (time, delta_v) pairs in GCRF. None may begin before `start`.
         start: The time [s] from the epoch at which `states` hold. It may be traced, to chain flights in a `scan`.
 

@@ -8,6 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.sharding import NamedSharding, PartitionSpec
 
 from jaxorb.arrays import is_eager, is_traced
 from jaxorb.propagation.engine import chunk
@@ -69,6 +70,26 @@ def _vmap_as_lanes(count: int, batched: list[Problem], problem: Problem) -> tupl
     wide = replace(
         problem, states=merged(problem.states, flags.states, True), leaves=tuple(merged(*t) for t in triples)
     )
-    outcome = fly_lanes(wide.with_recipe(per_lane=tuple(bool(mapped or own) for _, mapped, own in triples)))
+    outcome = _fly_shards(wide.with_recipe(per_lane=tuple(bool(mapped or own) for _, mapped, own in triples)))
     outcome = jax.tree.map(lambda x: x.reshape(count, lanes, *x.shape[1:]), outcome)
     return outcome, jax.tree.map(lambda _: True, outcome)
+
+
+def _fly_shards(problem: Problem) -> Outcome:
+    """A `vmap` over a sharded axis shows its sharding only here. Each device then flies its own lanes."""
+    own = jax.tree.leaves(jax.tree.map(lambda _: False, problem).map_lanes(lambda _: True))
+    leaves, structure = jax.tree.flatten(problem)
+    shardings = [jax.typeof(x).sharding for x, lanes in zip(leaves, own, strict=True) if lanes]
+    split = next((sharding for sharding in shardings if sharding.spec[0] is not None), None)
+    if split is None:
+        return fly_lanes(problem)
+    along = PartitionSpec(split.spec[0])
+    specs = [along if lanes else PartitionSpec() for lanes in own]
+    leaves = jax.sharding.reshard(leaves, [NamedSharding(split.mesh, spec) for spec in specs])
+    return jax.shard_map(
+        lambda part: fly_in_chunks(jax.tree.unflatten(structure, part)),
+        mesh=split.mesh,
+        in_specs=(specs,),
+        out_specs=along,
+        check_vma=False,
+    )(leaves)

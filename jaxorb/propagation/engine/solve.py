@@ -3,26 +3,31 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
 from jaxorb.arrays import Scalar, is_eager, is_traced
 from jaxorb.attitude.rigid_body import Symmetric
 from jaxorb.errors import InputError
 from jaxorb.forces.interface import Spacecraft
-from jaxorb.propagation.engine.batching import fly_in_chunks, fly_known, fly_lanes
+from jaxorb.propagation.engine.batching import fly_known
 from jaxorb.propagation.engine.chunk import first_try, on_cpu
-from jaxorb.propagation.engine.sensitivity import moves, output_tangents, perturbed_inputs
+from jaxorb.propagation.engine.derivatives import differentiable
 from jaxorb.propagation.engine.threads import fly_adaptively
 from jaxorb.propagation.flight import Flight
+from jaxorb.propagation.integrators.discontinuities import is_piecewise
+from jaxorb.propagation.integrators.lockstep import fly_lockstep
 from jaxorb.propagation.integrators.multistep import fly_multistep
 from jaxorb.propagation.integrators.problem import PENDING, Outcome, Problem, Recipe, leaves_within, split_leaves
+
+
+def _fly_orbits(problem: Problem) -> Outcome:
+    """A multistep method would have to start again at each discontinuity, and would look across it to do so."""
+    return (fly_lockstep if is_piecewise(problem.system(problem.leaves)) else fly_multistep)(problem)
 
 
 def solve(
@@ -33,7 +38,7 @@ def solve(
     tolerance: Scalar,
     solver: Any,
     verify: bool,
-    fly_together: Callable[[Problem], Outcome] = fly_multistep,
+    fly_together: Callable[[Problem], Outcome] = _fly_orbits,
 ) -> Flight:
     """Fly `states`, which hold at `start`, to `times`. Nothing is checked here but the shapes."""
     order: Any = jnp.argsort(times).astype(int) if is_traced(times) else np.asarray(times).argsort()
@@ -46,7 +51,7 @@ def solve(
         return _as_flight(times, fly_adaptively(_in_lanes(given, ()))[:4], ())
     batch = batch_shape(system, states)
     problem = _in_lanes(given, batch)
-    outcome = _differentiable(problem) if is_traced(problem) else fly_known(problem)
+    outcome = differentiable(problem) if is_traced(problem) else fly_known(problem)
     if len(batch) == 1:  # reshaping would copy
         return Flight(_on_device(times), *outcome[:4])
     return _as_flight(times, outcome[:4], batch)
@@ -101,44 +106,3 @@ _on_device = jax.jit(jnp.copy)  # far quicker than device_put
 @jax.jit(static_argnums=2)
 def _as_flight(times: Float[Array, " time"], parts: tuple[Array, ...], batch: tuple[int, ...]) -> Flight:
     return Flight(times, *(part.reshape((*batch, *part.shape[1:])) for part in parts))
-
-
-@jax.custom_jvp
-def _differentiable(problem: Problem) -> Outcome:
-    return fly_lanes(problem)
-
-
-@jax.custom_jvp
-def _with_jacobian(problem: Problem) -> Outcome:
-    return fly_lanes(problem)
-
-
-@partial(_with_jacobian.defjvp, symbolic_zeros=True)
-def _second_derivative(primals: tuple[Problem], tangents: tuple[Problem]) -> tuple[Outcome, Outcome]:
-    """Forward mode through the solver itself. Through the rule that turns `vmap` into lanes it would never end."""
-    timed = moves(tangents[0].times) or moves(tangents[0].start)
-    (values, structure), changes = jax.tree.flatten(primals[0].with_recipe(timed=timed)), jax.tree.leaves(tangents)
-    moving = [k for k, change in enumerate(changes) if moves(change)]
-
-    def fly(*moved: Array) -> Outcome:
-        chosen = dict(zip(moving, moved, strict=True))
-        return fly_in_chunks(jax.tree.unflatten(structure, [chosen.get(k, x) for k, x in enumerate(values)]))
-
-    return jax.jvp(fly, [values[k] for k in moving], [changes[k] for k in moving])
-
-
-@partial(_differentiable.defjvp, symbolic_zeros=True)
-def _first_derivative(primals: tuple[Problem], tangents: tuple[Problem]) -> tuple[Outcome, Outcome]:
-    problem = jax.tree.map(_as_array, primals[0]).with_recipe(
-        differentiate=perturbed_inputs(*primals, *tangents) or None
-    )
-    outcome = _with_jacobian(problem)
-    states, end_time = output_tangents(problem, tangents[0], outcome)
-    outcome = outcome._replace(jacobian=None)
-    still = jax.tree.map(lambda x: SymbolicZero(jax.typeof(x).to_tangent_aval()), outcome)
-    return outcome, still._replace(states=states, end_time=end_time)
-
-
-def _as_array(value: Any) -> Any:
-    """Under `grad`, a Python number comes back as itself."""
-    return np.float64(value) if isinstance(value, float) else value

@@ -12,9 +12,11 @@ from jaxtyping import Array, Float, Int
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError
 from jaxorb.propagation.flight import Status
+from jaxorb.propagation.integrators.discontinuities import Piece, discontinuities_of, first_piece
 from jaxorb.propagation.integrators.impact import back_to_surface, health, is_impact, safe_step
 from jaxorb.propagation.integrators.problem import Outcome, Problem, visit_outputs
 from jaxorb.propagation.integrators.system import State, in_range, step_limit
+from jaxorb.propagation.integrators.unit_steps import diffeqsolve
 
 _STEP_LIMIT = 4_000_000  # between two output times
 LEAST_STEP = 1e-7
@@ -28,6 +30,7 @@ class _Reached(NamedTuple):
     state: State
     step: Float[Array, ""]
     status: Int[Array, ""]
+    piece: Int[Array, ""]
 
 
 def checked_solver(solver: Any) -> diffrax.AbstractSolver:
@@ -56,23 +59,47 @@ def _fly_one(problem: Problem, system: Any, initial: State) -> tuple[Array, Arra
     valid = in_range(system, problem.tolerance)
     healthy = jnp.where(valid, health(system, problem.start, initial), Status.INVALID_INPUT)
 
-    def begin(direction: Array, results: Any) -> _Reached:
-        return _Reached(problem.start, initial, jnp.array(_FIRST_STEP), healthy)
+    solver, discontinuities = problem.recipe.solver or diffrax.Dopri8(), discontinuities_of(system)
 
-    def visit(index: Array, last: _Reached, results: Any) -> tuple[_Reached, Any, bool]:
-        target = jnp.where(last.status == Status.OK, problem.times[index], last.t)
-        now = _advance(problem.recipe.solver or diffrax.Dopri8(), system, last, target, scale, relative)
+    def begin(direction: Array, results: Any) -> _Reached:
+        piece = (
+            jnp.zeros((), int) if discontinuities is None else first_piece(discontinuities, problem.start, direction)
+        )
+        return _Reached(problem.start, initial, jnp.array(_FIRST_STEP), healthy, piece)
+
+    def visit(index: Array, last: _Reached, results: Any) -> tuple[_Reached, Any, Any]:
+        target, arrived = jnp.where(last.status == Status.OK, problem.times[index], last.t), jnp.array(True)
+        if discontinuities is None:
+            now = _advance(solver, system, system.derivative, last, target, scale, relative)
+        else:
+            piece = Piece.numbered(discontinuities, last.piece)
+            stop, crossing = piece.stop(last.t, target)
+            now = _advance(
+                solver, system, lambda t, y: system.derivative(piece.inside(t), y), last, stop, scale, relative
+            )
+            # A stretch of no length takes no step, but its ends may move.
+            drift = (stop - last.t) * jnp.nan_to_num(system.derivative(piece.inside(stop), now.state))
+            now = now._replace(t=jnp.where(stop == last.t, stop, now.t), state=now.state + (stop == last.t) * drift)
+            now, arrived = now._replace(piece=last.piece + crossing * jnp.sign(target - last.t).astype(int)), ~crossing
         states, status, end_time, reached = results
         ok = now.status == Status.OK
         results = states.at[index].set(now.state), jnp.where(ok, status, now.status), jnp.where(ok, end_time, now.t)
-        return now, (*results, reached.at[index].set(ok)), True
+        return now, (*results, reached.at[index].set(ok)), arrived
 
     count, ok = len(problem.times), healthy == Status.OK
     end_time = jnp.where(ok, problem.last_time, problem.start)
     return visit_outputs(problem, begin, visit, (jnp.tile(initial, (count, 1)), healthy, end_time, jnp.full(count, ok)))
 
 
-def _advance(solver: Any, system: Any, last: _Reached, target: Array, scale: State, relative: Array) -> _Reached:
+def _advance(
+    solver: Any,
+    system: Any,
+    rate: Callable[[Any, State], State],
+    last: _Reached,
+    target: Array,
+    scale: State,
+    relative: Array,
+) -> _Reached:
     """Fly to the next output time. Landing on it avoids dense output, which is less accurate than a step."""
     controller = diffrax.PIDController(rtol=relative, atol=relative, dtmin=LEAST_STEP, force_dtmin=True)
     known, direction = jax.lax.stop_gradient(eqx.filter(system, eqx.is_array)), jnp.where(target < last.t, -1.0, 1.0)
@@ -81,8 +108,8 @@ def _advance(solver: Any, system: Any, last: _Reached, target: Array, scale: Sta
         own, (t, state) = eqx.combine(known, system), jax.lax.stop_gradient((direction * elapsed, y * scale))
         return jnp.maximum(jnp.minimum(safe_step(own, t, state, direction), step_limit(own, state)), LEAST_STEP)
 
-    solution = diffrax.diffeqsolve(
-        diffrax.ODETerm(lambda t, y, _: system.derivative(t, y * scale) / scale),
+    solution = diffeqsolve(
+        diffrax.ODETerm(lambda t, y, _: rate(t, y * scale) / scale),
         solver,
         last.t,
         target,
@@ -100,7 +127,8 @@ def _advance(solver: Any, system: Any, last: _Reached, target: Array, scale: Sta
     status = jnp.where((status == Status.OK) & (t != target), Status.STEP_LIMIT, status)
     impact = back_to_surface(system, t, state)
     t, state = jax.tree.map(lambda a, b: jnp.where(is_impact(status), a, b), impact, (t, state))
-    now = _Reached(t, jnp.where(status == Status.NOT_FINITE, last.state, state), solution.controller_state[1], status)
+    state = jnp.where(status == Status.NOT_FINITE, last.state, state)
+    now = _Reached(t, state, solution.controller_state[1], status, last.piece)
     return jax.tree.map(lambda new, old: jnp.where(target == last.t, old, new), now, last)
 
 

@@ -16,6 +16,7 @@ from jaxtyping import Array, Float
 from jaxorb.geometry.vectors import dot, inverse_root
 from jaxorb.propagation.flight import Status
 from jaxorb.propagation.integrators.adaptive import LEAST_STEP, step_error
+from jaxorb.propagation.integrators.discontinuities import Piece, discontinuities_of, first_piece
 from jaxorb.propagation.integrators.impact import has_moon, time_to_fall
 from jaxorb.propagation.integrators.problem import PENDING, Outcome, Problem, visit_outputs
 from jaxorb.propagation.integrators.step_size import NEAR_MOON
@@ -40,6 +41,7 @@ class _Lanes(NamedTuple):
     t: PerLane
     step: PerLane
     effort: PerLane  # infinite once the lane is given up
+    piece: PerLane  # the number of discontinuities before it
 
 
 class _Leg(NamedTuple):
@@ -48,15 +50,17 @@ class _Leg(NamedTuple):
     longest_step: Callable[[States], PerLane]
     entry_radius: PerLane
     ceiling: PerLane  # the radius beyond which the Moon may be hit
+    pieces: Callable[[PerLane], Piece] | None
 
 
 def fly_lockstep(problem: Problem) -> Outcome:
-    """Leave pending the lanes that come near a surface or fail. The system needs `rates` and `longest_step`."""
+    """Leave pending the lanes that come near a surface or fail. A system may offer `rates` and `longest_step`."""
     known, initial = jax.lax.stop_gradient(problem), problem.states.T
 
     def limits(own: Any, state: Array) -> tuple[Array, ...]:
         ceiling = jnp.array(NEAR_MOON if has_moon(own) else jnp.inf)
-        return own.state_scale(state), own.longest_step, own.entry_radius, ceiling, in_range(own, known.tolerance)
+        longest_step = jnp.asarray(getattr(own, "longest_step", jnp.inf))
+        return own.state_scale(state), longest_step, own.entry_radius, ceiling, in_range(own, known.tolerance)
 
     scale, longest_step, entry_radius, ceiling, valid = known.over_lanes(limits, (0,), -1)(known.states)
     step_limits = known.over_lanes(step_limit, (1,))
@@ -70,14 +74,26 @@ def fly_lockstep(problem: Problem) -> Outcome:
         relative = jnp.minimum(relative, jnp.maximum(relative / _DERIVATIVE_MARGIN, _ROUNDING))
     allowed, zeros = scale * relative, jnp.zeros(len(problem.states))
 
-    rates = problem.over_lanes(lambda own, t, state: own.rates(t, state), (0, 1))
-    term = diffrax.ODETerm(lambda _, y, args: _Lanes(jnp.stack(rates(y.t, y.states)), zeros + 1, zeros, zeros))
+    rates = problem.over_lanes(
+        lambda own, *at: own.rates(*at) if hasattr(own, "rates") else (*own.derivative(*at),), (0, 1)
+    )
+    term = diffrax.ODETerm(lambda _, y, args: _Lanes(jnp.stack(rates(y.t, y.states)), zeros + 1, zeros, zeros, zeros))
+    discontinuities = problem.over_lanes(lambda own, _: discontinuities_of(own), (0,))(zeros)
+
+    def pieces(numbers: PerLane) -> Piece:
+        return jax.vmap(Piece.numbered)(discontinuities, numbers.astype(int))
 
     def begin(direction: Array, results: tuple[Array, PerLane]) -> _Lanes:
-        return _Lanes(initial, zeros + known.start, jnp.minimum(_FIRST_STEP, longest(initial)), results[1])
+        piece = zeros
+        if discontinuities is not None:
+            piece += jax.vmap(first_piece, (0, None, None))(discontinuities, known.start, direction)
+        return _Lanes(initial, zeros + known.start, jnp.minimum(_FIRST_STEP, longest(initial)), results[1], piece)
 
     def visit(index: Array, lanes: _Lanes, results: tuple[Array, PerLane]) -> tuple[_Lanes, Any, bool]:
-        lanes = _advance(term, lanes, _Leg(known.times[index], allowed, longest, entry_radius, ceiling))
+        leg = _Leg(
+            known.times[index], allowed, longest, entry_radius, ceiling, None if discontinuities is None else pieces
+        )
+        lanes = _advance(term, lanes, leg)
         effort = jnp.where(lanes.effort < _EFFORT_LIMIT, 0.0, jnp.inf)
         return lanes._replace(effort=effort), (results[0].at[index].set(lanes.states), effort), True
 
@@ -109,15 +125,18 @@ class _LockstepDopri8(diffrax.AbstractSolver):
         return terms.vf(t0, y0, args)
 
     def step(self, terms: Any, t0: Any, t1: Any, y0: _Lanes, args: _Leg, solver_state: Stages, made_jump: Any) -> Any:
-        moving, left = _under_way(y0, args), args.target - y0.t
-        # Equal steps to the target are no more than full ones and a remainder, and are more accurate.
-        h = jax.lax.optimization_barrier(jnp.where(moving, left / jnp.ceil(jnp.abs(left) / y0.step), 0.0))
+        piece = None if args.pieces is None else args.pieces(y0.piece)
+        stop, crossing = (args.target, False) if piece is None else piece.stop(y0.t, args.target)
+        moving, left = _under_way(y0, args), stop - y0.t
+        # Equal steps to the stop are no more than full ones and a remainder, and are more accurate.
+        h = jnp.where(moving, left / jnp.maximum(jnp.ceil(jnp.abs(left) / y0.step), 1.0), 0.0)
+        h = jax.lax.optimization_barrier(h)
 
         def add_stage(k: Array, stages: Array) -> Array:
             weights = [np.zeros(0), *_TABLEAU.a_lower][:_STAGES]
             states = jax.lax.switch(k, [partial(_combine, row) for row in weights], y0.states, h, stages)
             t = y0.t + jnp.asarray(np.append(0.0, _TABLEAU.c))[k] * h
-            rates = terms.vf(0.0, y0._replace(states=states, t=t), args).states
+            rates = terms.vf(0.0, y0._replace(states=states, t=t if piece is None else piece.inside(t)), args).states
             for row, rate in enumerate(rates):
                 stages = jax.lax.dynamic_update_slice(
                     stages, rate[None, None], (k, row, 0), allow_negative_indices=False
@@ -129,14 +148,17 @@ class _LockstepDopri8(diffrax.AbstractSolver):
         states = _combine(_TABLEAU.b_sol, y0.states, h, stages)
         errors = jax.lax.optimization_barrier(_combine(_TABLEAU.b_error, 0.0, h, stages) / args.allowed)
         square = jax.lax.stop_gradient(sum(row**2 for row in errors) / len(errors))
-        y1 = _judged(y0, args, states, h, jax.lax.optimization_barrier(square))
+        y1 = _judged(y0, args, (stop, crossing), states, h, jax.lax.optimization_barrier(square))
         return y1, None, {"y0": y0, "y1": y1}, stages, diffrax.RESULTS.successful
 
 
-def _judged(old: _Lanes, leg: _Leg, states: States, h: PerLane, error_squared: PerLane) -> _Lanes:
+def _judged(
+    old: _Lanes, leg: _Leg, goal: tuple[Array, Any], states: States, h: PerLane, error_squared: PerLane
+) -> _Lanes:
     """Keep or reject each lane's step, and choose its next one."""
-    finite, least, landed = jnp.isfinite(error_squared), old.step <= LEAST_STEP, h == leg.target - old.t
-    keep = (h != 0) & ((error_squared <= 1) | (least & finite))
+    (stop, crossing), moving = goal, _under_way(old, leg)
+    finite, least, landed = jnp.isfinite(error_squared), old.step <= LEAST_STEP, h == stop - old.t
+    keep = moving & ((error_squared <= 1) | (least & finite))
     root = jnp.sqrt(jnp.sqrt(jnp.sqrt(inverse_root(error_squared))))
     step = jnp.abs(h) * jnp.where(finite, jnp.clip(0.85 * root, 0.1, 5.0), 0.1)
     step = jnp.where((h == 0) | (keep & landed), jnp.maximum(step, old.step), step)  # it was cut short to land
@@ -144,9 +166,10 @@ def _judged(old: _Lanes, leg: _Leg, states: States, h: PerLane, error_squared: P
     states = jnp.where(keep, states, old.states)
     return _Lanes(
         states,
-        jnp.where(keep, jnp.where(landed, leg.target, old.t + h), old.t),
+        jnp.where(keep, jnp.where(landed, stop, old.t + h), old.t),
         jnp.clip(step, LEAST_STEP, leg.longest_step(states)),
-        jnp.where(lost, jnp.inf, old.effort + jnp.where(least, _LEAST_STEP_EFFORT, 1.0) * (h != 0)),
+        jnp.where(lost, jnp.inf, old.effort + jnp.where(least, _LEAST_STEP_EFFORT, 1.0) * moving),
+        old.piece + (keep & landed & crossing) * jnp.sign(leg.target - old.t),
     )
 
 

@@ -40,12 +40,34 @@ Needs = Float[Array, "3 lane"]  # the least perigee, negated eccentricity and `s
 
 def fly_multistep(problem: Problem) -> Outcome:
     """Fly every lane that fixed steps suit, and leave the others pending."""
+    steps = initial_steps(problem)
+    suited = steps > 0
+    step = rounded_step(jnp.min(jnp.where(suited, steps, DAY)))
+    flown = replace(problem, times=jnp.where(suited.any(), problem.times, problem.start))
+
+    if problem.recipe.verify:
+        states, needs, suited = _fly_until_converged(flown, step, suited)
+    else:
+        states, needs = _fly(flown, step)
+    # Drag, thrust or the Moon may have changed the orbit, so ask again. This also catches a lane that blew up.
+    suited &= _needed_steps(problem, needs)[1] * _STEP_SLACK >= step
+    status, end_time = jnp.where(suited, Status.OK, PENDING), jax.lax.stop_gradient(problem.last_time)
+    reached = jnp.ones((len(suited), len(states)), dtype=bool)
+    return Outcome(jnp.transpose(states, (2, 0, 1)), status, jnp.full(len(suited), end_time), reached)
+
+
+def initial_steps(problem: Problem) -> Float[Array, " lane"]:
+    """The step that each lane's initial orbit needs, or zero if fixed steps do not suit it."""
+    return _needed_steps(problem, _needs(problem, problem.states.T))[0]
+
+
+def _needed_steps(problem: Problem, needs: Needs) -> tuple[Float[Array, " lane"], Float[Array, " lane"]]:
+    """The step to choose, and the longest that would do."""
     known = jax.lax.stop_gradient(problem)
     duration = jnp.abs(known.last_time - known.start)
     for_eclipses = known.tolerance if problem.recipe.verify else jnp.array(_ECLIPSE_ALLOWANCE)
 
-    def needed_step(dynamics: Dynamics, needs: Float[Array, "3"]) -> tuple[Float[Array, ""], Float[Array, ""]]:
-        """The step to choose, and the longest that would do. Both are zero if fixed steps do not suit."""
+    def one(dynamics: Dynamics, needs: Float[Array, "3"]) -> tuple[Float[Array, ""], Float[Array, ""]]:
         worst = Conic(needs[0], -needs[1])
         chosen = longest = jnp.minimum(longest_step(dynamics, worst, known.tolerance, duration), needs[2])
         if dynamics.smoothness >= Smoothness.EDGED:
@@ -56,21 +78,7 @@ def fly_multistep(problem: Problem) -> Outcome:
         usable = suits_fixed_steps(dynamics, worst) & affordable & in_range(dynamics, known.tolerance)
         return jnp.where(usable, chosen, 0.0), jnp.where(usable, longest, 0.0)
 
-    needed_steps = known.over_lanes(needed_step, (1,))
-    steps = needed_steps(_needs(problem, problem.states.T))[0]
-    suited = steps > 0
-    step = rounded_step(jnp.min(jnp.where(suited, steps, DAY)))
-    flown = replace(problem, times=jnp.where(suited.any(), problem.times, problem.start))
-
-    if problem.recipe.verify:
-        states, needs, suited = _fly_until_converged(flown, step, suited)
-    else:
-        states, needs = _fly(flown, step)
-    # Drag, thrust or the Moon may have changed the orbit, so ask again. This also catches a lane that blew up.
-    suited &= needed_steps(needs)[1] * _STEP_SLACK >= step
-    status = jnp.where(suited, Status.OK, PENDING)
-    reached = jnp.ones((len(suited), len(states)), dtype=bool)
-    return Outcome(jnp.transpose(states, (2, 0, 1)), status, jnp.full(len(suited), known.last_time), reached)
+    return known.over_lanes(one, (1,))(needs)
 
 
 def _needs(problem: Problem, states: Float[Array, "6 lane"]) -> Needs:

@@ -14,6 +14,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxorb.arrays import ARRAY_TYPES
 
 PENDING = -1  # the status of a lane that the multistep solver leaves to the adaptive one
+STATE = -1  # the number of the initial states among a problem's leaves
 
 Carry = TypeVar("Carry")
 
@@ -28,7 +29,7 @@ class Recipe:
     fly_together: Callable[["Problem"], "Outcome"]  # the first try at all lanes
     solver: Any  # with one, there is no first try
     verify: bool
-    differentiate: tuple[int, ...] | None = None  # the leaves that get Jacobian columns; -1 is the initial state
+    differentiate: tuple[int, ...] | None = None  # the leaves that get Jacobian columns, `STATE` among them
     timed: bool = False  # whether the times and the start carry derivatives into the integrator
 
 
@@ -68,6 +69,14 @@ class Problem:
         """Apply `function` to every array that has a lane axis."""
         pairs = zip(self.leaves, self.recipe.per_lane, strict=True)
         return replace(self, states=function(self.states), leaves=tuple(function(x) if own else x for x, own in pairs))
+
+    def with_leaves(self, new: dict[int, Any]) -> "Problem":
+        """With other values for some leaves, by their numbers. That of the initial states is `STATE`."""
+        leaves = tuple(new.get(k, leaf) for k, leaf in enumerate(self.leaves))
+        return replace(self, states=new.get(STATE, self.states), leaves=leaves)
+
+    def leaf(self, number: int) -> Any:
+        return self.states if number == STATE else self.leaves[number]
 
     def with_recipe(self, **changes: Any) -> "Problem":
         return replace(self, recipe=replace(self.recipe, **changes))

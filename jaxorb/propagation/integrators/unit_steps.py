@@ -1,12 +1,31 @@
 """A diffrax solve whose own time only counts steps, for solvers that keep their own clock."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import diffrax
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
+
+
+def diffeqsolve(*arguments: Any, **options: Any) -> Any:
+    with _without_devices() if jax.sharding.get_abstract_mesh().manual_axes else nullcontext():
+        return diffrax.diffeqsolve(*arguments, **options)
+
+
+def _without_devices() -> AbstractContextManager[Any]:
+    """diffrax works some values out while it is traced, which JAX fails to do in `shard_map` under `set_mesh`.
+
+    No public call lifts that mesh within a trace. A JAX without these names is left to try.
+    """
+    try:
+        from jax._src.mesh import empty_concrete_mesh
+        from jax._src.sharding_impls import _internal_use_concrete_mesh
+    except ImportError:
+        return nullcontext()
+    return _internal_use_concrete_mesh(empty_concrete_mesh)
 
 
 def step_until(
@@ -18,7 +37,7 @@ def step_until(
     solver_state: Any = None,
 ) -> tuple[Any, Any]:
     """`y` and the solver's state, once `finished(steps taken, y)` holds."""
-    solution = diffrax.diffeqsolve(
+    solution = diffeqsolve(
         term,
         solver,
         0.0,

@@ -16,6 +16,7 @@ from jaxorb.errors import InputError
 from jaxorb.geometry import quaternions
 from jaxorb.propagation.checks import checked_start, checked_times, guarded
 from jaxorb.propagation.dynamics import Dynamics
+from jaxorb.propagation.engine.sharding import keeps_sharding
 from jaxorb.propagation.engine.solve import batch_shape, solve
 from jaxorb.propagation.flight import Flight
 from jaxorb.propagation.integrators.adaptive import checked_solver
@@ -28,6 +29,7 @@ DEFAULT_ATTITUDE_TOLERANCE = 1e-9
 States = Float[Array, "*batch 13"]
 
 
+@keeps_sharding
 def propagate_six_dof(
     dynamics: Dynamics,
     body: RigidBody,

@@ -113,3 +113,34 @@ def test_higher_derivatives_in_time_hold_at_the_start_and_at_repeated_times():
     n = np.sqrt(MU / 7e6**3)  # on a circle, each derivative is the last turned by 90° and scaled by the mean motion
     assert_allclose(jax.jacfwd(jax.jacfwd(position))(0.0), -(n**2) * BASE[:3], atol=1e-9)
     assert_allclose(jax.jacfwd(jax.jacfwd(jax.jacfwd(position)))(0.0), -(n**2) * BASE[3:], atol=1e-12)
+
+
+@pytest.mark.slow
+def test_reverse_mode_works_over_a_derivative():
+    def spread(states, j2):
+        def final(moved):
+            return jo.propagate(jo.Dynamics([jo.ZonalGravity(j=j2[None])]), states + moved, TIMES / 10).states[:, -1, 0]
+
+        return jnp.sum(jax.jacfwd(final)(jnp.zeros(6))[:, 3] ** 2)
+
+    states, j2, direction = np.array([LOW, BASE]), jnp.array(1e-3), np.array([STEPS, STEPS[::-1]]) * STEPS
+    found = jax.grad(spread, (0, 1))(states, j2)
+    assert_allclose(
+        np.sum(found[0] * direction), (spread(states + direction, j2) - spread(states - direction, j2)) / 2, rtol=1e-5
+    )
+    assert_allclose(found[1], (spread(states, j2 + 1e-6) - spread(states, j2 - 1e-6)) / 2e-6, rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_reverse_mode_works_through_a_fit():
+    times = TIMES / 20
+    observed = integrate(LOW, times[1:])[:, :3]
+
+    def fitted_x(j2):
+        def model(state, times):
+            return jo.propagate(jo.Dynamics([jo.ZonalGravity(j=j2[None], mu=MU)]), state, times).states
+
+        return jo.fit(model, LOW, times[1:], observed).initial[0]
+
+    j2, fitted = jnp.array(1.0826e-3), jax.jit(jax.value_and_grad(fitted_x))
+    assert_allclose(fitted(j2)[1], (fitted(j2 + 1e-7)[0] - fitted(j2 - 1e-7)[0]) / 2e-7, rtol=1e-4)
