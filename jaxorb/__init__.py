@@ -14,5 +14,5 @@ if "jax" in _sys.modules:
 else:
     _os.environ["JAX_ENABLE_X64"] = "1"
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
