@@ -1,6 +1,7 @@
 """What a force is, and what it may ask about."""
 
 import abc
+import dataclasses
 import enum
 from typing import Self
 
@@ -141,3 +142,9 @@ class Gravity(Force):
     @property
     def j2(self) -> Float[Array, ""]:
         return jnp.sum(self.zonals[:1])
+
+
+def values_of(craft: Spacecraft) -> dict[str, Float[Array, "*batch"]]:
+    """By name, without those that were left out."""
+    values = {field.name: getattr(craft, field.name) for field in dataclasses.fields(craft)}
+    return {name: value for name, value in values.items() if value is not None}

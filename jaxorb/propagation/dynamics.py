@@ -15,7 +15,7 @@ from jaxorb.environment.epoch import Epoch
 from jaxorb.environment.tables import Environment, Span, as_span, tabulate
 from jaxorb.errors import InputError
 from jaxorb.forces.drag import Drag
-from jaxorb.forces.interface import Context, Force, Gravity, Smoothness, Spacecraft
+from jaxorb.forces.interface import Context, Force, Gravity, Smoothness, Spacecraft, values_of
 from jaxorb.propagation.hoisting import hoisted
 from jaxorb.user_code import captures_tracer, drop_outdated_programs, watching
 
@@ -79,7 +79,7 @@ class Dynamics(eqx.Module):
     def with_spacecraft(self, spacecraft: Spacecraft | None = None, **changes: Numbers) -> Self:
         """A copy with another spacecraft, or with some of its values changed: `with_spacecraft(mass=80.0)`."""
         craft = self.spacecraft if spacecraft is None else spacecraft
-        return eqx.tree_at(lambda dynamics: dynamics.spacecraft, self, Spacecraft(**(vars(craft) | changes)))
+        return eqx.tree_at(lambda dynamics: dynamics.spacecraft, self, Spacecraft(**(values_of(craft) | changes)))
 
     def context(self, t: Scalar, step: Scalar = 0.0) -> Context:
         sky = None if self.environment is None else self.environment.at(jnp.asarray(t))

@@ -99,7 +99,7 @@ def write_ephemeris(
 
 
 def _fly(request: EphemerisRequest, times: np.ndarray, forces: Sequence["Force"]) -> tuple[Ephemeris, str | None]:
-    from jaxorb.forces.interface import Spacecraft
+    from jaxorb.forces.interface import Spacecraft, values_of
     from jaxorb.propagation.dynamics import Dynamics
     from jaxorb.propagation.flight import Status
     from jaxorb.propagation.propagate import propagate
@@ -122,7 +122,7 @@ def _fly(request: EphemerisRequest, times: np.ndarray, forces: Sequence["Force"]
         if reached.sum() < 2:
             raise ComputationError(failure)
         failure += " The ephemeris ends there."
-    craft = {name: float(value) for name, value in vars(dynamics.spacecraft).items()}
+    craft = {name: float(value) for name, value in values_of(dynamics.spacecraft).items()}
     flown = Ephemeris(orbit.name, epoch, times[reached], np.asarray(flight.states)[reached], spacecraft=craft)
     return replace(flown, object_id=orbit.object_id), failure
 

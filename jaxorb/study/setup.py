@@ -21,7 +21,7 @@ from jaxorb.environment.nrlmsise00 import NRLMSISE00
 from jaxorb.errors import InputError
 from jaxorb.forces.drag import Drag
 from jaxorb.forces.harmonic_gravity import HarmonicGravity
-from jaxorb.forces.interface import Force, Gravity, Spacecraft
+from jaxorb.forces.interface import Force, Gravity, Spacecraft, values_of
 from jaxorb.forces.solar_pressure import SolarPressure
 from jaxorb.forces.third_body import ThirdBody
 from jaxorb.forces.zonal_gravity import PointMassGravity, ZonalGravity
@@ -124,7 +124,7 @@ def _spacecraft(
     crafts = []
     for section, file in zip(sections, files, strict=True):
         stated = dict(file.spacecraft or {}) if file else {}
-        crafts.append(vars(Spacecraft(**(stated | scenario.spacecraft.given() | section.given()))))
+        crafts.append(values_of(Spacecraft(**(stated | scenario.spacecraft.given() | section.given()))))
     return Spacecraft(**{key: np.array([craft[key] for craft in crafts]) for key in crafts[0]})
 
 

@@ -15,7 +15,7 @@ from jaxorb.fitting.orbits.arc import Arc, output_step, select_arc, turn_time
 from jaxorb.fitting.orbits.correction import COEFFICIENTS, Mask, Solution, Task, correct, root_mean_square
 from jaxorb.fitting.orbits.manoeuvres import Manoeuvre, advice, cautions, find_manoeuvre, manoeuvre_text
 from jaxorb.forces.drag import Drag
-from jaxorb.forces.interface import Force, Spacecraft
+from jaxorb.forces.interface import Force, Spacecraft, values_of
 from jaxorb.forces.real_earth import real_forces
 from jaxorb.forces.solar_pressure import SolarPressure
 from jaxorb.geometry.rtn import to_rtn
@@ -142,7 +142,7 @@ def fit_orbit(
 def _wishes(estimate: Mapping[str, bool | None], forces: Sequence[Force], craft: Spacecraft) -> tuple[bool | None, ...]:
     if unknown := set(estimate) - set(COEFFICIENTS):
         raise InputError(f"estimate has the keys {' and '.join(COEFFICIENTS)}, not {unknown.pop()!r}.")
-    if any(np.ndim(value) for value in vars(craft).values()):
+    if any(np.ndim(value) for value in values_of(craft).values()):
         raise InputError("An orbit is fitted for one spacecraft, not for a batch.")
     wishes = []
     for name in COEFFICIENTS:
@@ -195,7 +195,7 @@ def _result(orbit: Ephemeris, arc: Arc, outputs: int, task: Task, solution: Solu
     dynamics = task.dynamics_for(solution.parameters)
     flown, count = np.flatnonzero(np.isfinite(solution.states).all(axis=1)), len(arc.times)
     samples, grid = flown[flown < count], flown[(flown >= count) & (flown < count + outputs)]
-    craft = {name: float(value) for name, value in vars(dynamics.spacecraft).items()}
+    craft = {name: float(value) for name, value in values_of(dynamics.spacecraft).items()}
     times, states, covariance = task.times[grid], solution.states[grid], solution.covariance
     ephemeris = Ephemeris(orbit.name, arc.epoch, times, states, covariance[:6, :6], craft, object_id=orbit.object_id)
     estimated = tuple(name for name, free in zip(COEFFICIENTS, solution.free[6:], strict=True) if free)

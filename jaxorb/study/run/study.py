@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxorb.design.formation import Formation
+from jaxorb.forces.interface import values_of
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.flight import Flight
 from jaxorb.study import plots
@@ -112,7 +113,7 @@ def _dynamics_until(setup: Setup, end: float) -> Dynamics:
 def _collected(run: Run, verdict: StepResult) -> Study:
     setup = run.setup
     states = np.asarray(run.formation.states)
-    craft = {key: np.asarray(values) for key, values in vars(setup.dynamics.spacecraft).items()}
+    craft = {key: np.asarray(values) for key, values in values_of(setup.dynamics.spacecraft).items()}
     summary: dict[str, Any] = {
         "verdict": None,  # keeps its place at the top
         "scenario": setup.scenario.resolved(),
