@@ -2,6 +2,7 @@
 
 DAY = 86400.0
 ASTRONOMICAL_UNIT = 149597870700.0
+STANDARD_GRAVITY = 9.80665  # m/s², which turns a specific impulse into an exhaust speed
 
 # EGM2008.
 EARTH_MU = 3.986004415e14

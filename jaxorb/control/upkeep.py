@@ -5,12 +5,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PyTree
 
-from jaxorb.constants import DAY
+from jaxorb.constants import DAY, STANDARD_GRAVITY
 from jaxorb.geometry.vectors import safe_norm
 from jaxorb.propagation.burns import Burns
 from jaxorb.propagation.flight import Flight
 
-_STANDARD_GRAVITY = 9.80665
 _YEAR = 365.25 * DAY
 
 
@@ -67,7 +66,7 @@ class Upkeep(eqx.Module):
     @property
     def propellant(self) -> Float[Array, "*batch deputy"]:
         """By the rocket equation [kg]. The mass that drag sees is not reduced by it."""
-        return -self.mass * jnp.expm1(-self.total_delta_v / (_STANDARD_GRAVITY * self.isp[..., None]))
+        return -self.mass * jnp.expm1(-self.total_delta_v / (STANDARD_GRAVITY * self.isp[..., None]))
 
     @property
     def burns(self) -> Burns:

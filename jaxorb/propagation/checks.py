@@ -10,11 +10,12 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxorb import limits
-from jaxorb.arrays import Numbers, Scalar, as_argument, as_float, is_traced
+from jaxorb.arrays import Numbers, Scalar, as_argument, as_float, as_rows, is_traced
 from jaxorb.constants import DAY
 from jaxorb.environment.epoch import Epoch
 from jaxorb.errors import InputError
 from jaxorb.propagation.dynamics import Dynamics
+from jaxorb.propagation.engine.solve import batch_shape
 from jaxorb.propagation.flight import Flight, Status
 from jaxorb.user_code import drop_outdated_programs
 
@@ -36,6 +37,20 @@ def checked_times(dynamics: Dynamics, states: Float[Array, "*batch state"], valu
     if not is_traced((states, dynamics.entry_radius)):
         _check_metres(np.asarray(states).reshape(-1, states.shape[-1])[:, :3], 0.1 * np.asarray(dynamics.entry_radius))
     return times
+
+
+def checked_formation(
+    dynamics: Dynamics, states: Numbers, times: Numbers, width: int
+) -> tuple[Float[Array, "satellite state"], Float[Array, " time"]]:
+    """One row for each satellite, and the output times."""
+    rows = as_rows(states, "states", width)
+    if rows.ndim > 2:
+        raise InputError(f"states must hold one row for each satellite, but its shape is {rows.shape}.")
+    rows = rows if rows.ndim == 2 else rows[None]
+    times = checked_times(dynamics, rows, times)
+    if batch_shape(dynamics, rows) != rows.shape[:1]:
+        raise InputError(f"The spacecraft's values must be one for all, or one for each of {len(rows)} satellite(s).")
+    return rows, times
 
 
 def checked_start(dynamics: Dynamics, start: Scalar) -> Scalar:
@@ -82,12 +97,16 @@ def guarded(
     span = None if dynamics.environment is None else dynamics.environment.span
     if not is_traced((times, span, start)):
         return fly(times, start)
-    earliest, latest = (-limits.DURATION, limits.DURATION) if span is None else span
-    asked = jnp.append(times, start)
-    valid = ((asked >= earliest - 1e-3) & (asked <= latest + 1e-3)).all()
+    valid = within_span(dynamics, jnp.append(times, start))
     flight = fly(jnp.where(valid, times, 0.0), jnp.where(valid, start, 0.0) if is_traced(start) or start else start)
     status = jnp.where(valid, flight.status, Status.OUT_OF_SPAN)
     return replace(flight, times=times, status=status, reached=flight.reached & valid)
+
+
+def within_span(dynamics: Dynamics, times: Float[Array, " time"]) -> Bool[Array, ""]:
+    tables = dynamics.environment
+    earliest, latest = (-limits.DURATION, limits.DURATION) if tables is None else tables.span
+    return ((times >= earliest - 1e-3) & (times <= latest + 1e-3)).all()
 
 
 def unless_refused(flight: Flight, valid: Bool[Array, ""], why: Status, states: Array, start: Scalar) -> Flight:

@@ -51,14 +51,14 @@ def _first_derivative(primals: tuple[Problem], tangents: tuple[Problem]) -> tupl
     if many:
         parts.append(_by_adjoint(problem, many, outcome))
     states, end_time = (sum(rest, first) for first, *rest in zip(*parts, strict=True))
-    return outcome, _still(outcome)._replace(states=states, end_time=end_time)
+    return outcome, unchanged(outcome)._replace(states=states, end_time=end_time)
 
 
 def _changes(problem: Problem, tangent: Problem) -> Changes:
     """A later start is the same as states from a moment earlier."""
     tables = leaves_within(problem.recipe.structure, (DailyTable, Environment))
-    changes = {k: x for k, x in enumerate([tangent.states, *tangent.leaves], STATE) if _moves(x) and k not in tables}
-    if _moves(tangent.start):
+    changes = {k: x for k, x in enumerate([tangent.states, *tangent.leaves], STATE) if moves(x) and k not in tables}
+    if moves(tangent.start):
         earlier = -_rates(problem, problem.start[None], problem.states[:, None])[:, 0] * tangent.start
         changes = {STATE: changes.pop(STATE, 0.0) + earlier} | changes
     return changes
@@ -118,11 +118,11 @@ def _pushed_forward(numbers: tuple[int, ...], problem: Problem, changes: list[Ar
 
 def _in_times(problem: Problem, tangent: Problem, outcome: Outcome) -> Tangents:
     states, end_time = jnp.zeros_like(outcome.states), jnp.zeros_like(outcome.end_time)
-    if _moves(tangent.times):
+    if moves(tangent.times):
         rates = jnp.where(outcome.reached[..., None], _rates(problem, problem.times, outcome.states), 0.0)
         states = rates * tangent.times[:, None]
         end_time = (outcome.status == Status.OK) * tangent.times[problem.last_index]
-    if _moves(tangent.start):
+    if moves(tangent.start):
         end_time = end_time + ((outcome.status != Status.OK) & (outcome.end_time == problem.start)) * tangent.start
     return states, end_time
 
@@ -155,19 +155,19 @@ def _higher_derivative(primals: tuple[Problem], tangents: tuple[Problem]) -> tup
     def fly(values: Arrays) -> Arrays:
         return floats(fly_in_chunks(jax.tree.unflatten(structure, values)))
 
-    changes = {k: change for k, change in enumerate(moving) if _moves(change)}
+    changes = {k: change for k, change in enumerate(moving) if moves(change)}
     if not changes:
-        return outcome, _still(outcome)
+        return outcome, unchanged(outcome)
     states, end_time, *jacobian = tangent_of(fly, values, changes, list(map(jax.typeof, floats(outcome))), per_lane)
     states = jnp.where(outcome.reached[..., None], states, 0.0)
-    return outcome, _still(outcome)._replace(states=states, end_time=end_time, jacobian=tuple(jacobian) or None)  # type: ignore[arg-type]
+    return outcome, unchanged(outcome)._replace(states=states, end_time=end_time, jacobian=tuple(jacobian) or None)  # type: ignore[arg-type]
 
 
-def _still(outcome: Outcome) -> Outcome:
+def unchanged(outcome: Any) -> Any:
     return jax.tree.map(lambda x: SymbolicZero(jax.typeof(x).to_tangent_aval()), outcome)
 
 
-def _moves(tangent: Any) -> bool:
+def moves(tangent: Any) -> bool:
     if tangent is None or isinstance(tangent, SymbolicZero):
         return False
     return jnp.issubdtype(jax.typeof(tangent).dtype, jnp.floating)

@@ -43,10 +43,14 @@ def checked_solver(solver: Any) -> diffrax.AbstractSolver:
 
 
 def step_error(problem: Problem) -> Float[Array, ""]:
+    return relative_step_error(problem.tolerance, problem.last_time - problem.start, problem.recipe.verify)
+
+
+def relative_step_error(tolerance: Float[Array, ""], duration: Float[Array, ""], verify: bool) -> Float[Array, ""]:
     """The error allowed in one step, relative to the system's `state_scale`."""
-    days = jnp.maximum(jnp.abs(problem.last_time - problem.start) / DAY, 1.0)
-    caution = 30 if problem.recipe.verify else 1  # across a jump in a force, error estimates are too low
-    return jnp.maximum(_RELATIVE_PER_METRE * problem.tolerance / days / caution, _LEAST_RELATIVE)
+    days = jnp.maximum(jnp.abs(duration) / DAY, 1.0)
+    caution = 30 if verify else 1  # across a jump in a force, error estimates are too low
+    return jnp.maximum(_RELATIVE_PER_METRE * tolerance / days / caution, _LEAST_RELATIVE)
 
 
 def fly_adaptive(problem: Problem) -> Outcome:

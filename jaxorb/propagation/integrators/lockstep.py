@@ -23,13 +23,13 @@ from jaxorb.propagation.integrators.step_size import NEAR_MOON
 from jaxorb.propagation.integrators.system import in_range, step_limit
 from jaxorb.propagation.integrators.unit_steps import step_until
 
-_STAGES = 13  # diffrax adds a fourteenth, for dense output
+STAGES = 13  # diffrax adds a fourteenth, for dense output
 _TABLEAU = diffrax.Dopri8.tableau
-_FIRST_STEP = 100.0  # about what a low orbit allows; one that is too long costs a single attempt
+FIRST_STEP = 100.0  # about what a low orbit allows; one that is too long costs a single attempt
 _DERIVATIVE_MARGIN = 100.0
 _ROUNDING = 5e-16
-_EFFORT_LIMIT = 2e6  # steps between two output times
-_LEAST_STEP_EFFORT = 100.0  # a lane that chatters at the least step soon stops holding up the others
+EFFORT_LIMIT = 2e6  # steps between two output times
+LEAST_STEP_EFFORT = 100.0  # a lane that chatters at the least step soon stops holding up the others
 
 States = Float[Array, "state lane"]
 Stages = Float[Array, "stage state lane"]
@@ -87,14 +87,14 @@ def fly_lockstep(problem: Problem) -> Outcome:
         piece = zeros
         if discontinuities is not None:
             piece += jax.vmap(first_piece, (0, None, None))(discontinuities, known.start, direction)
-        return _Lanes(initial, zeros + known.start, jnp.minimum(_FIRST_STEP, longest(initial)), results[1], piece)
+        return _Lanes(initial, zeros + known.start, jnp.minimum(FIRST_STEP, longest(initial)), results[1], piece)
 
     def visit(index: Array, lanes: _Lanes, results: tuple[Array, PerLane]) -> tuple[_Lanes, Any, bool]:
         leg = _Leg(
             known.times[index], allowed, longest, entry_radius, ceiling, None if discontinuities is None else pieces
         )
         lanes = _advance(term, lanes, leg)
-        effort = jnp.where(lanes.effort < _EFFORT_LIMIT, 0.0, jnp.inf)
+        effort = jnp.where(lanes.effort < EFFORT_LIMIT, 0.0, jnp.inf)
         return lanes._replace(effort=effort), (results[0].at[index].set(lanes.states), effort), True
 
     healthy = valid & jnp.isfinite(initial).all(axis=0) & (dot(initial, initial) >= entry_radius**2)
@@ -109,7 +109,7 @@ def _advance(term: diffrax.ODETerm, lanes: _Lanes, leg: _Leg) -> _Lanes:
 
 
 def _under_way(lanes: _Lanes, leg: _Leg) -> Array:
-    return (lanes.t != leg.target) & (lanes.effort < _EFFORT_LIMIT)
+    return (lanes.t != leg.target) & (lanes.effort < EFFORT_LIMIT)
 
 
 class _LockstepDopri8(diffrax.AbstractSolver):
@@ -119,7 +119,7 @@ class _LockstepDopri8(diffrax.AbstractSolver):
     interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.LocalLinearInterpolation
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: _Lanes, args: _Leg) -> Stages:
-        return jnp.zeros((_STAGES, *y0.states.shape))  # working memory: carried, so that no step has to clear it
+        return jnp.zeros((STAGES, *y0.states.shape))  # working memory: carried, so that no step has to clear it
 
     def func(self, terms: Any, t0: Any, y0: _Lanes, args: _Leg) -> _Lanes:
         return terms.vf(t0, y0, args)
@@ -133,7 +133,7 @@ class _LockstepDopri8(diffrax.AbstractSolver):
         h = jax.lax.optimization_barrier(h)
 
         def add_stage(k: Array, stages: Array) -> Array:
-            weights = [np.zeros(0), *_TABLEAU.a_lower][:_STAGES]
+            weights = [np.zeros(0), *_TABLEAU.a_lower][:STAGES]
             states = jax.lax.switch(k, [partial(_combine, row) for row in weights], y0.states, h, stages)
             t = y0.t + jnp.asarray(np.append(0.0, _TABLEAU.c))[k] * h
             rates = terms.vf(0.0, y0._replace(states=states, t=t if piece is None else piece.inside(t)), args).states
@@ -144,7 +144,7 @@ class _LockstepDopri8(diffrax.AbstractSolver):
             return stages
 
         # A loop, not 13 copies of the forces, keeps compilation short.
-        stages = jax.lax.fori_loop(0, _STAGES, add_stage, solver_state)
+        stages = jax.lax.fori_loop(0, STAGES, add_stage, solver_state)
         states = _combine(_TABLEAU.b_sol, y0.states, h, stages)
         errors = jax.lax.optimization_barrier(_combine(_TABLEAU.b_error, 0.0, h, stages) / args.allowed)
         square = jax.lax.stop_gradient(sum(row**2 for row in errors) / len(errors))
@@ -159,8 +159,7 @@ def _judged(
     (stop, crossing), moving = goal, _under_way(old, leg)
     finite, least, landed = jnp.isfinite(error_squared), old.step <= LEAST_STEP, h == stop - old.t
     keep = moving & ((error_squared <= 1) | (least & finite))
-    root = jnp.sqrt(jnp.sqrt(jnp.sqrt(inverse_root(error_squared))))
-    step = jnp.abs(h) * jnp.where(finite, jnp.clip(0.85 * root, 0.1, 5.0), 0.1)
+    step = jnp.abs(h) * step_factor(error_squared)
     step = jnp.where((h == 0) | (keep & landed), jnp.maximum(step, old.step), step)  # it was cut short to land
     lost = (keep & _may_have_hit(jax.lax.stop_gradient(states), h, leg)) | (least & ~finite)
     states = jnp.where(keep, states, old.states)
@@ -168,9 +167,15 @@ def _judged(
         states,
         jnp.where(keep, jnp.where(landed, stop, old.t + h), old.t),
         jnp.clip(step, LEAST_STEP, leg.longest_step(states)),
-        jnp.where(lost, jnp.inf, old.effort + jnp.where(least, _LEAST_STEP_EFFORT, 1.0) * moving),
+        jnp.where(lost, jnp.inf, old.effort + jnp.where(least, LEAST_STEP_EFFORT, 1.0) * moving),
         old.piece + (keep & landed & crossing) * jnp.sign(leg.target - old.t),
     )
+
+
+def step_factor(error_squared: Float[Array, "*lane"]) -> Float[Array, "*lane"]:
+    """The next step over this one, from the square of its error over what is allowed."""
+    root = jnp.sqrt(jnp.sqrt(jnp.sqrt(inverse_root(error_squared))))
+    return jnp.where(jnp.isfinite(error_squared), jnp.clip(0.85 * root, 0.1, 5.0), 0.1)
 
 
 def _may_have_hit(states: States, h: PerLane, leg: _Leg) -> Array:

@@ -10,13 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxorb.arrays import Numbers, Scalar, as_rows
+from jaxorb.arrays import Numbers, Scalar
 from jaxorb.constants import EARTH_MU
-from jaxorb.errors import InputError
 from jaxorb.propagation.burns import Burns, as_burns
-from jaxorb.propagation.checks import checked_times
+from jaxorb.propagation.checks import checked_formation
 from jaxorb.propagation.dynamics import Dynamics
-from jaxorb.propagation.engine.solve import batch_shape
 from jaxorb.propagation.flight import Flight
 from jaxorb.propagation.propagate import propagate
 
@@ -115,7 +113,7 @@ class FreeFlight(Mission):
         burns: Burns | Sequence[Any] | None = None,
         tolerance: Scalar | None = None,
     ) -> None:
-        self.states, self.times = checked_start(dynamics, states, times, 6)
+        self.states, self.times = checked_formation(dynamics, states, times, 6)
         self.dynamics, self.tolerance = dynamics, tolerance
         self.burns = as_burns(burns) if burns else None
 
@@ -138,17 +136,3 @@ def flight_in(outcome: Any) -> Flight:
 @jax.jit
 def _for_each(times: Float[Array, " time"], keys: PRNGKeyArray) -> Float[Array, "sample time"]:
     return jnp.broadcast_to(times, (len(keys), len(times)))
-
-
-def checked_start(
-    dynamics: Dynamics, states: Numbers, times: Numbers, width: int
-) -> tuple[Float[Array, "satellite state"], Float[Array, " time"]]:
-    """One row for each satellite, and the output times."""
-    rows = as_rows(states, "states", width)
-    if rows.ndim > 2:
-        raise InputError(f"states must hold one row for each satellite, but its shape is {rows.shape}.")
-    rows = rows if rows.ndim == 2 else rows[None]
-    times = checked_times(dynamics, rows, times)
-    if batch_shape(dynamics, rows) != rows.shape[:1]:
-        raise InputError(f"The spacecraft's values must be one for all, or one for each of {len(rows)} satellite(s).")
-    return rows, times

@@ -10,10 +10,11 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxorb.arrays import Numbers, Scalar
 from jaxorb.attitude.rigid_body import RigidBody
 from jaxorb.geometry import quaternions
+from jaxorb.propagation.checks import checked_formation
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.flight import Flight
 from jaxorb.propagation.six_dof.propagate import DEFAULT_ATTITUDE_TOLERANCE, check_quaternions, propagate_six_dof
-from jaxorb.uncertainty.missions.interface import Changes, Metrics, Mission, checked_start
+from jaxorb.uncertainty.missions.interface import Changes, Metrics, Mission
 
 
 class SixDofFlight(Mission):
@@ -43,7 +44,7 @@ class SixDofFlight(Mission):
         tolerance: Scalar | None = None,
         attitude_tolerance: Scalar = DEFAULT_ATTITUDE_TOLERANCE,
     ) -> None:
-        self.states, self.times = checked_start(dynamics, states, times, 13)
+        self.states, self.times = checked_formation(dynamics, states, times, 13)
         check_quaternions(np.asarray(self.states)[:, 6:10], "states")
         self.dynamics, self.body, self.torques, self.forces = dynamics, body, torques, forces
         self.tolerance, self.attitude_tolerance = tolerance, attitude_tolerance
