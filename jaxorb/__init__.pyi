@@ -80,6 +80,7 @@ from .geometry.offsets import Orbit as Orbit
 from .geometry.relative_elements import from_relative_elements as from_relative_elements
 from .geometry.relative_elements import to_relative_elements as to_relative_elements
 from .geometry.rtn import from_rtn as from_rtn
+from .geometry.rtn import rtn_axes as rtn_axes
 from .geometry.rtn import to_rtn as to_rtn
 from .geometry.vectors import safe_norm as safe_norm
 from .guidance.reconfiguration import Reconfiguration as Reconfiguration
@@ -89,6 +90,8 @@ from .io.oem_writer import write_oem as write_oem
 from .io.opm import write_opm as write_opm
 from .io.read import read_orbit as read_orbit
 from .propagation.burns import Burns as Burns
+from .propagation.closed_loop.simulate import simulate as simulate
+from .propagation.closed_loop.simulation import Simulation as Simulation
 from .propagation.dynamics import Dynamics as Dynamics
 from .propagation.flight import Flight as Flight
 from .propagation.flight import Status as Status
@@ -109,6 +112,7 @@ from .uncertainty.collision import collision_probability as collision_probabilit
 from .uncertainty.dispersions.attitude import AttitudeDispersion as AttitudeDispersion
 from .uncertainty.dispersions.inputs import ParameterDispersion as ParameterDispersion
 from .uncertainty.dispersions.inputs import StateDispersion as StateDispersion
+from .uncertainty.missions.closed_loop_flight import ClosedLoopFlight as ClosedLoopFlight
 from .uncertainty.missions.interface import FreeFlight as FreeFlight
 from .uncertainty.missions.interface import Mission as Mission
 from .uncertainty.missions.maintained_flight import MaintainedFlight as MaintainedFlight

@@ -1,0 +1,1 @@
+"""`simulate`: a formation flown under the user's own controller."""
