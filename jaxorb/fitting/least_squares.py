@@ -26,7 +26,7 @@ class Fit(eqx.Module):
             which to start a real satellite.
         residuals: Observed minus modelled, without weights, in the shape of the observations.
         covariance: Of `initial`. With weights, it takes them as 1/σ; without, σ is estimated from the residuals. A
-            parameter that the data leave free has an infinite variance. It has no derivative.
+            parameter that the data leave free has an infinite variance.
         converged: Whether a minimum was reached. If not, the other fields describe the best point found.
         reduced_chi_squared: The sum of squared weighted residuals, per degree of freedom. Multiply `covariance` by
             it when the weights are only relative.
@@ -136,9 +136,10 @@ def _fit(
     difference = _known_residuals(difference, residual, solution.value)
     freedom = jnp.sum(full > 0) - len(guess)
     variance = jnp.sum((full * jnp.where(full > 0, difference, 0.0)) ** 2) / jnp.maximum(freedom, 1)
-    covariance = best.covariance()
+    covariance = _known_covariance(best.covariance(), residual, solution.value)
     if weights is None:
-        covariance = jnp.where(jnp.isinf(covariance), covariance, covariance * jax.lax.stop_gradient(variance))
+        free = jnp.isinf(covariance)
+        covariance = jnp.where(free, covariance, jnp.where(free, 0.0, covariance) * variance)
     converged = (solution.result == optx.RESULTS.successful) & (freedom >= 0) & (best.singular_values[0] > 0)
     return Fit(solution.value, difference, covariance, converged, variance, solution.stats["num_steps"])
 
@@ -152,3 +153,19 @@ def _known_residuals(values: Samples, residual: Any, parameters: Parameters) -> 
 @_known_residuals.def_jvp
 def _known_residuals_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Samples, Samples]:
     return primals[0], eqx.filter_jvp(lambda residual, p: residual(p, None)[1], primals[1:], tangents[1:])[1]
+
+
+@eqx.filter_custom_jvp
+def _known_covariance(values: Array, residual: Any, parameters: Parameters) -> Array:
+    """The same for the inverse of the normal matrix."""
+    return values
+
+
+@_known_covariance.def_jvp
+def _known_covariance_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    def normal_matrix(residual: Any, parameters: Parameters) -> Array:
+        jacobian = jax.jacfwd(lambda p: residual(p, None)[0].ravel())(parameters)
+        return jacobian.T @ jacobian
+
+    finite = jnp.where(jnp.isinf(primals[0]), 0.0, primals[0])
+    return primals[0], -finite @ eqx.filter_jvp(normal_matrix, primals[1:], tangents[1:])[1] @ finite

@@ -104,3 +104,13 @@ def test_positions_alone_fix_an_orbit_through_rounding_noise():
 def test_bad_input_names_the_fix(changes, message):
     with pytest.raises(jo.InputError, match=message):
         jo.fit(decay, **({"guess": GUESS, "times": TIMES, "observed": OBSERVED} | changes))
+
+
+def test_the_covariance_has_a_derivative():
+    """A line through the origin, read with a gain k, has the variance 1/(k² Σt²) in its slope."""
+    times = np.arange(1.0, 5.0)
+
+    def variance(gain):
+        return jo.fit(lambda p, t: gain * p * t[:, None], [0.0], times, times[:, None], weights=1.0).covariance[0, 0]
+
+    assert_allclose(jax.grad(variance)(3.0), -2 / (3.0**3 * np.sum(times**2)), rtol=1e-10)
