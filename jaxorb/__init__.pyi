@@ -93,8 +93,11 @@ from .propagation.burns import Burns as Burns
 from .propagation.closed_loop.simulate import simulate as simulate
 from .propagation.closed_loop.simulation import Simulation as Simulation
 from .propagation.dynamics import Dynamics as Dynamics
+from .propagation.events.event import Event as Event
 from .propagation.flight import Flight as Flight
+from .propagation.flight import Occurrences as Occurrences
 from .propagation.flight import Status as Status
+from .propagation.integrators.stormer_solver import Stormer as Stormer
 from .propagation.propagate import propagate as propagate
 from .propagation.six_dof.prescribed_attitude import with_attitude as with_attitude
 from .propagation.six_dof.propagate import propagate_six_dof as propagate_six_dof

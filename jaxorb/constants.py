@@ -1,8 +1,8 @@
 """Default physical constants, in SI. Each one can be replaced by a keyword where it is used."""
 
 DAY = 86400.0
-ASTRONOMICAL_UNIT = 149597870700.0
 STANDARD_GRAVITY = 9.80665  # m/s², which turns a specific impulse into an exhaust speed
+ASTRONOMICAL_UNIT = 149597870700.0
 
 # EGM2008.
 EARTH_MU = 3.986004415e14

@@ -12,6 +12,7 @@ DEGREE = 360
 DURATION = 50 * 365.25 * DAY
 LOOK_AHEAD = 3653 * DAY  # how long a missed burn or a loss of thrust is watched
 CONTROL_PERIODS = 10**8  # of one call of `simulate`
+EVENTS = 100_000  # slots for one event of one satellite
 OUTPUT_STATES = 50_000_000  # satellites times output times: 2.4 GB
 
 

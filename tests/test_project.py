@@ -23,7 +23,7 @@ LAYERS = {
     "safety": [],
     "fitting": ["orbits", "comparison"],
     "models": [],
-    "propagation": ["closed_loop", "six_dof", "engine", "integrators"],
+    "propagation": ["closed_loop", "six_dof", "events", "engine", "integrators"],
     "attitude": [],
     "forces": [],
     "io": [],

@@ -1,7 +1,8 @@
-"""Manoeuvres. A burn breaks a multistep history, so the flight is cut at each one and started again."""
+"""Manoeuvres, and the flight of a batch of satellites that make them."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple, Self, TypeGuard
 
 import equinox as eqx
 import jax
@@ -9,17 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxorb.arrays import Numbers, Scalar, Vector, are_positive, as_float, as_rows, is_traced, require_positive
+from jaxorb.arrays import Numbers, Scalar, are_positive, as_float, as_rows, is_traced, require_positive
+from jaxorb.attitude.rigid_body import Symmetric
 from jaxorb.constants import DAY
 from jaxorb.errors import InputError
-from jaxorb.forces.interface import Context, Force, Smoothness
-from jaxorb.geometry.rtn import rotate, rtn_axes
+from jaxorb.forces.interface import Spacecraft
 from jaxorb.propagation.checks import unless_refused
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.engine.solve import batch_shape, solve
 from jaxorb.propagation.flight import Flight, Status
-
-_SPEED_A_STEP = 0.002  # the share of the transverse speed that thrust may add in a step
+from jaxorb.propagation.integrators.system import State
+from jaxorb.propagation.legs import Legs, Schedule, Solve
 
 
 class Burns(eqx.Module):
@@ -30,20 +31,28 @@ class Burns(eqx.Module):
         delta_v: Each burn's change of velocity [m/s].
         durations: Without them burns are impulses. With them each is a steady acceleration for that long [s].
         frame: "GCRF", or "RTN" for the burning satellite's own radial, transverse and normal axes.
+        isp: The specific impulse [s], for all burns or for each. With it they use propellant, by the rocket equation.
     """
 
     times: Float[Array, "*batch burn"]
     delta_v: Float[Array, "*batch burn 3"]
     durations: Float[Array, "*batch burn"] | None
     frame: str = eqx.field(static=True)
+    isp: Float[Array, "*batch burn"] | None = None
 
     def __init__(
-        self, times: Numbers, delta_v: Numbers, durations: Numbers | None = None, *, frame: str = "GCRF"
+        self,
+        times: Numbers,
+        delta_v: Numbers,
+        durations: Numbers | None = None,
+        *,
+        frame: str = "GCRF",
+        isp: Numbers | None = None,
     ) -> None:
         self.times = jnp.atleast_1d(as_float(times))
         self.delta_v = jnp.atleast_2d(as_rows(delta_v, "delta_v", 3))
         self.durations = None if durations is None else as_float(durations) + jnp.zeros_like(self.times)
-        self.frame = frame.upper()
+        self.frame, self.isp = frame.upper(), None if isp is None else as_float(isp)
         if self.frame not in ("GCRF", "RTN"):
             raise InputError(f'The frame of burns is "GCRF" or "RTN", not {frame!r}.')
         if self.delta_v.shape[-2] != self.times.shape[-1]:
@@ -54,6 +63,13 @@ class Burns(eqx.Module):
         require_positive(jnp.abs(self.delta_v), "The size of each burn", or_zero=True)
         if durations is not None:
             require_positive(durations, "Each burn's duration", or_zero=True)
+        if self.isp is not None:
+            require_positive(self.isp, "isp")
+            if self.isp.shape[-1:] not in ((), (1,), self.times.shape[-1:]):
+                raise InputError(
+                    f"There are {self.times.shape[-1]} burn times, but isp has shape {self.isp.shape}. For one value "
+                    "for each satellite, give it a last axis of length 1."
+                )
 
 
 def as_burns(given: Burns | Sequence[Any], start: Scalar = 0.0) -> Burns:
@@ -67,32 +83,15 @@ def as_burns(given: Burns | Sequence[Any], start: Scalar = 0.0) -> Burns:
     return burns
 
 
+def has_burns(given: Burns | Sequence[Any] | None) -> TypeGuard[Burns | Sequence[Any]]:
+    return given is not None and not (isinstance(given, Sequence) and not given)
+
+
 def _from_pairs(burns: Sequence[Any]) -> Burns:
     if not all(isinstance(pair, tuple | list) and len(pair) == 2 and jnp.ndim(pair[0]) == 0 for pair in burns):
         raise InputError("burns must be Burns(times, delta_v), or a list of (time, delta_v) pairs.")
     changes = jnp.broadcast_arrays(*(as_rows(change, "delta_v", 3) for _, change in burns))
     return Burns([time for time, _ in burns], jnp.stack(changes, axis=-2))
-
-
-class _Thrust(Force):
-    level: Vector
-    frame: str = eqx.field(static=True)
-
-    @property
-    def smoothness(self) -> Smoothness:
-        return Smoothness.SMOOTH
-
-    def acceleration(self, t: Float[Array, ""], position: Vector, velocity: Vector, context: Context) -> Vector:
-        return _to_inertial(self.level, jnp.concatenate([position, velocity]), self.frame)
-
-    def step_limit(self, position: Vector, velocity: Vector) -> Scalar:
-        # Thrust turns the RTN axes, and the multistep solver looks four steps past both ends of the burn.
-        across = jnp.linalg.norm(jnp.cross(position, velocity)) / jnp.linalg.norm(position)
-        return _SPEED_A_STEP * jnp.maximum(across, 1.0) / jnp.linalg.norm(self.level)
-
-
-def _to_inertial(vector: Vector, state: Float[Array, "6"], frame: str) -> Vector:
-    return vector if frame == "GCRF" else rotate(rtn_axes(state).T, vector)
 
 
 class Settings(NamedTuple):
@@ -101,9 +100,6 @@ class Settings(NamedTuple):
     tolerance: Float[Array, ""]
     solver: Any
     verify: bool
-
-
-Schedule = tuple[Float[Array, " burn"], Float[Array, "burn 3"], Float[Array, " burn"] | None]
 
 
 def leg_settings(tolerance: Scalar, times: Float[Array, " time"], solver: Any, verify: bool) -> Settings:
@@ -119,32 +115,87 @@ def each_satellite(fly: Callable[..., Any], dynamics: Dynamics, *arguments: Any)
     )
 
 
+class Satellite(NamedTuple):
+    """What one trajectory is flown from. The system is a `Dynamics`, or holds one."""
+
+    system: Any
+    state: State
+    burns: Burns
+
+    def is_valid(self, start: Float[Array, ""]) -> Bool[Array, ""]:
+        """Whether `Burns` would have accepted its values, which tracing or `tree_at` hid from it."""
+        burns = self.burns
+        timing = jax.tree.leaves((burns.times, burns.durations))
+        valid = are_positive(*timing, or_zero=True) & (burns.times >= start).all()
+        return valid if burns.isp is None else valid & are_positive(burns.isp)
+
+    def legs(self, start: Float[Array, ""]) -> Legs:
+        burns, valid = self.burns, self.is_valid(start)
+        starts, durations = jax.tree.map(lambda x: jnp.where(valid, x, 0.0), (burns.times, burns.durations))
+        isp = None if burns.isp is None else jnp.where(valid, burns.isp, jnp.inf)
+        return Legs.of((starts, burns.delta_v, durations), burns.frame, self.system.spacecraft, isp)
+
+    def fly(self, solve: Solve, start: Float[Array, ""], times: Float[Array, " time"]) -> Flight:
+        flight = self.legs(start).fly(solve, self.system, self.state, start, times)[0]
+        return unless_refused(flight, self.is_valid(start), Status.INVALID_INPUT, self.state, start)
+
+
+class Satellites(NamedTuple):
+    """A batch along one axis. What all have in common stays out of it, so that they can share work."""
+
+    own: Satellite
+    shared: Satellite
+
+    @classmethod
+    def of(cls, system: Any, states: Float[Array, "*batch state"], burns: Burns) -> tuple[Self, tuple[int, ...]]:
+        """And the shape that the batch had."""
+
+        def tail(x: Array) -> int:
+            return 2 if x is burns.delta_v else 1
+
+        try:
+            batch = jnp.broadcast_shapes(
+                batch_shape(system, states), *(x.shape[: -tail(x)] for x in jax.tree.leaves(burns))
+            )
+        except ValueError:
+            shapes = ", ".join(f"{name} {x.shape}" for name, x in vars(burns).items() if eqx.is_array(x))
+            raise InputError(f"The burns' shapes ({shapes}) do not fit states of shape {states.shape}.") from None
+
+        def flat(x: Array, tail: int = 0) -> Array:
+            shape = x.shape[x.ndim - tail :]
+            return jnp.broadcast_to(x, (*batch, *shape)).reshape(int(np.prod(batch)), *shape)
+
+        bodies, forces = eqx.partition(system, _is_body, is_leaf=_is_body)
+        own, shared = eqx.partition(burns, lambda x: x.ndim > tail(x))
+        own = jax.tree.map(lambda x: flat(x, tail(x)), own)
+        return cls(Satellite(jax.tree.map(flat, bodies), flat(states, 1), own), Satellite(forces, None, shared)), batch  # type: ignore[arg-type]
+
+    def take(self, numbers: Array) -> Self:
+        return self._replace(own=jax.tree.map(lambda x: x[numbers], self.own))
+
+    def map(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """`function(satellite, *arguments)` along the arguments' first axis."""
+        return jax.vmap(lambda own, *rest: function(eqx.combine(own, self.shared, is_leaf=_is_body), *rest))(
+            self.own, *arguments
+        )
+
+
+def _is_body(node: Any) -> bool:
+    return isinstance(node, Spacecraft | Symmetric)
+
+
+def in_batch_shape(flights: Flight, times: Float[Array, " time"], batch: tuple[int, ...]) -> Flight:
+    return replace(jax.tree.map(lambda x: x.reshape((*batch, *x.shape[1:])), flights), times=times)
+
+
 @eqx.filter_jit
 def fly_with_burns(
-    dynamics: Dynamics, states: Array, times: Array, burns: Burns, settings: Settings, start: Array
+    system: Any, states: Array, times: Array, burns: Burns, settings: Settings, start: Array, *method: Any
 ) -> Flight:
-    timing = jnp.broadcast_shapes(burns.times.shape, jnp.shape(0 if burns.durations is None else burns.durations))[:-1]
-    try:
-        batch = jnp.broadcast_shapes(batch_shape(dynamics, states), burns.delta_v.shape[:-2], timing)
-    except ValueError:
-        raise InputError(f"Burns of shape {burns.delta_v.shape} do not fit states of shape {states.shape}.") from None
-
-    def flat(x: Array, tail: int) -> Array:
-        return jnp.broadcast_to(x, (*batch, *x.shape[x.ndim - tail :])).reshape(-1, *x.shape[x.ndim - tail :])
-
-    def fly(own: Dynamics, state: Array, delta_v: Array, own_timing: Any) -> Flight:
-        given = own_timing or (burns.times, burns.durations)
-        valid = are_positive(*jax.tree.leaves(given), or_zero=True) & (given[0] >= start).all()
-        starts, durations = jax.tree.map(lambda x: jnp.where(valid, x, 0.0), given)
-        flight = fly_legs(own, state, start, times, (starts, delta_v, durations), burns.frame, settings)[0]
-        return unless_refused(flight, valid, Status.INVALID_INPUT, state, start)
-
-    # Burn times that all share stay out of the vmap, so that the lanes can share their steps too.
-    own_timing = jax.tree.map(lambda x: flat(x, 1), (burns.times, burns.durations)) if timing else None
-    lanes = eqx.tree_at(lambda d: d.spacecraft, dynamics, jax.tree.map(lambda x: flat(x, 0), dynamics.spacecraft))
-    flights = each_satellite(fly, lanes, flat(states, 1), flat(burns.delta_v, 2), own_timing)
-    parts = flights.states, flights.status, flights.end_time, flights.reached
-    return Flight(times, *(x.reshape((*batch, *x.shape[1:])) for x in parts))
+    """`method` is what else `solve` is to be given."""
+    satellites, batch = Satellites.of(system, states, burns)
+    flights = satellites.map(lambda one: one.fly(solving(settings, *method), start, times))
+    return in_batch_shape(flights, times, batch)
 
 
 def fly_legs(
@@ -155,62 +206,11 @@ def fly_legs(
     schedule: Schedule,
     frame: str,
     settings: Settings,
+    isp: Float[Array, " burn"] | None = None,
 ) -> tuple[Flight, Float[Array, "burn 9"]]:
-    """One satellite's flight from `start`, and each impulse in GCRF followed by the state after it.
-
-    `schedule` is (times, delta_v, durations).
-    """
-    cuts, kicks, thrust_from = _cuts(*schedule)
-    order, latest = jnp.argsort(cuts), jax.lax.stop_gradient(jnp.maximum(jnp.max(times), start))
-    legs = jnp.append(-jnp.inf, cuts[order]), jnp.append(cuts[order], jnp.inf), jnp.pad(kicks[order], ((1, 0), (0, 0)))
-
-    def fly_leg(carry: tuple[Array, Flight], leg: tuple[Any, ...]) -> tuple[tuple[Array, Flight], Array]:
-        (state, so_far), (number, opens, closes, kick) = carry, leg
-        alive = so_far.status == Status.OK
-        kick = jnp.where(alive, _to_inertial(kick, state, frame), 0.0)
-        state, system = state.at[3:].add(kick), dynamics
-        if thrust_from is not None:
-            thrust = _Thrust(thrust_from(jnp.argsort(order) < number), frame)
-            system = eqx.tree_at(lambda d: d.forces, dynamics, (*dynamics.forces, thrust))
-        begin = jnp.where(opens < start, start, jnp.where(opens <= latest, opens, latest))
-        inside = (times >= opens) & (times < closes)
-        wanted = jnp.append(jnp.where(inside, times, begin), jnp.where(closes <= latest, closes, begin))
-        part = solve(system, state, begin, jnp.where(alive, wanted, begin), *settings)
-        states = jnp.where(alive, part.states, jax.lax.stop_gradient(state))
-        failed = alive & ~part.ok & (opens <= latest)
-        merged = Flight(
-            times,
-            jnp.where(inside[:, None], states[:-1], so_far.states),
-            jnp.where(failed, part.status, so_far.status),
-            jnp.where(failed, part.end_time, so_far.end_time),
-            jnp.where(inside, alive & part.reached[:-1], so_far.reached),
-        )
-        return (states[-1], merged), jnp.concatenate([kick, state])
-
-    last = times[jnp.argmax(jnp.abs(times - start))]
-    empty = Flight(times, jnp.zeros((len(times), 6)), jnp.zeros((), int), last, jnp.zeros(len(times), bool))
-    (_, flight), made = jax.lax.scan(fly_leg, (state, empty), (jnp.arange(len(cuts) + 1), *legs))
-    return flight, made[1:][jnp.argsort(order)][: len(schedule[0])]
+    """One satellite's flight from `start`, and each impulse in GCRF followed by the state after it."""
+    return Legs.of(schedule, frame, dynamics.spacecraft, isp).fly(solving(settings), dynamics, state, start, times)
 
 
-def _cuts(
-    starts: Float[Array, " burn"], delta_v: Float[Array, "burn 3"], durations: Float[Array, " burn"] | None
-) -> tuple[Float[Array, " cut"], Float[Array, "cut 3"], Callable[[Bool[Array, " cut"]], Vector] | None]:
-    """The times at which the flight is cut, the impulse at each, and the thrust once some of them have passed."""
-    if durations is None:
-        return starts, delta_v, None
-    ends = starts + durations
-    lengths = jax.lax.optimization_barrier(ends) - starts  # as rounded, so that a very short burn gives all its Δv
-    finite = lengths > 0
-    levels = jnp.where(finite[:, None], delta_v / jnp.where(finite, lengths, 1.0)[:, None], 0.0)
-    # A burn of no length is an impulse at its middle, which gives the duration its one-sided derivative.
-    middles = starts + durations / 2
-    cuts = jnp.concatenate([jnp.where(finite, starts, middles), jnp.where(finite, ends, middles)])
-    kicks = jnp.concatenate([jnp.where(finite[:, None], 0.0, delta_v), jnp.zeros_like(delta_v)])
-
-    def thrust_from(passed: Bool[Array, " cut"]) -> Vector:
-        # Not a running sum, whose rounding would leave a strong burn's thrust on for good.
-        begun, ended = jnp.split(passed, 2)
-        return jnp.sum(jnp.where((begun & ~ended)[:, None], levels, 0.0), axis=0)
-
-    return cuts, kicks, thrust_from
+def solving(settings: Settings, *method: Any) -> Solve:
+    return lambda system, state, start, times: solve(system, state, start, times, *settings, *method)

@@ -1,18 +1,19 @@
 """A set of forces, a spacecraft and an epoch: the right-hand side of the equations of motion."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
+import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxorb.arrays import Numbers, Scalar, Vector, as_float, is_eager
+from jaxorb.arrays import Numbers, Scalar, Vector, as_float, is_eager, with_width
 from jaxorb.constants import DAY
 from jaxorb.environment.epoch import Epoch
-from jaxorb.environment.tables import Environment, Span, as_span, tabulate
+from jaxorb.environment.tables import MARGIN, Environment, Span, as_span, tabulate
 from jaxorb.errors import InputError
 from jaxorb.forces.drag import Drag
 from jaxorb.forces.interface import Context, Force, Gravity, Smoothness, Spacecraft, values_of
@@ -39,6 +40,8 @@ class Dynamics(eqx.Module):
     spacecraft: Spacecraft
     environment: Environment | None
     entry_radius: Float[Array, ""]
+    # Within a finite burn: the share of the mass that leaves in a second, and the time of the spacecraft's own mass.
+    _outflow: tuple[Float[Array, ""], Float[Array, ""]] | None
 
     def __init__(
         self,
@@ -50,7 +53,7 @@ class Dynamics(eqx.Module):
         ephemeris: str = "analytic",
         entry_radius: Scalar | None = None,
     ) -> None:
-        forces = _checked(forces)
+        forces, self._outflow = _checked(forces), None
         if epoch is None:
             if name := next((type(force).__name__ for force in forces if force.needs_epoch), None):
                 raise InputError(f'{name} depends on the date. Give Dynamics one, like epoch="2026-05-30T00:00:00Z".')
@@ -83,7 +86,12 @@ class Dynamics(eqx.Module):
 
     def context(self, t: Scalar, step: Scalar = 0.0) -> Context:
         sky = None if self.environment is None else self.environment.at(jnp.asarray(t))
-        return Context(self.spacecraft, sky, step)
+        craft = self.spacecraft
+        if self._outflow is not None:
+            flow, since = self._outflow
+            left = jnp.exp(jnp.clip(flow * (since - t), -30.0, 30.0))  # finite far outside a short burn too
+            craft = eqx.tree_at(lambda own: own.mass, craft, craft.mass * left)
+        return Context(craft, sky, step)
 
     def acceleration(self, t: Scalar, position: Numbers, velocity: Numbers, *, step: Scalar = 0.0) -> Vector:
         """The total acceleration [m/s²] of one satellite, in GCRF."""
@@ -101,10 +109,39 @@ class Dynamics(eqx.Module):
         """The rate of one satellite's state."""
         return jnp.concatenate([state[3:], self.acceleration(t, state[:3], state[3:])])
 
+    def term(self) -> diffrax.ODETerm:
+        """The equations of motion for `diffrax.diffeqsolve`, with `Stormer` or any other solver.
+
+        The state has shape (..., 6), and time counts from the epoch.
+        """
+        if any(jnp.ndim(value) for value in jax.tree.leaves(self.spacecraft)):
+            raise InputError("term() is for one spacecraft, and this Dynamics has a batch of them. Use jax.vmap.")
+        drop_outdated_programs(self.forces)
+        return diffrax.ODETerm(VectorField(self))
+
     def state_scale(self, state: Float[Array, "6"]) -> Float[Array, "6"]:
         """The typical size of each component, against which an adaptive solver measures its error."""
         radius = self.gravity.radius
         return jnp.repeat(jnp.stack([radius, jnp.sqrt(self.gravity.mu / radius)]), 3)
+
+
+class VectorField(eqx.Module):
+    """A `Dynamics` as diffrax calls it. `step` is that of the `Context`."""
+
+    dynamics: Dynamics
+    step: Scalar = 0.0
+
+    def __call__(self, t: Any, states: Float[Array, "*batch 6"], args: Any) -> Float[Array, "*batch 6"]:
+        t = as_float(t)
+        if self.dynamics.environment is not None:
+            earliest, latest = self.dynamics.environment.span
+            outside = (t < earliest - MARGIN) | (t > latest + MARGIN)
+            t = eqx.error_if(t, outside, "The time is outside the span of this Dynamics. Build it with a longer span.")
+
+        def rate(state: Float[Array, "6"]) -> Float[Array, "6"]:
+            return jnp.concatenate([state[3:], self.dynamics.acceleration(t, state[:3], state[3:], step=self.step)])
+
+        return jnp.vectorize(rate, signature="(6)->(6)")(with_width(as_float(states), "The state"))
 
 
 def _checked(given: Sequence[Force]) -> tuple[Force, ...]:

@@ -18,6 +18,7 @@ class BurnList:
     end: Float[np.ndarray, " burn"]
     delta_v: Float[np.ndarray, "burn 3"]
     frame: str
+    isp: Float[np.ndarray, " burn"] | None = None
 
     @classmethod
     def of(cls, burns: Burns | None, satellites: int) -> Self:
@@ -27,15 +28,14 @@ class BurnList:
         starts = np.broadcast_to(burns.times, sizes.shape[:2])
         ends = starts + (0.0 if burns.durations is None else np.asarray(burns.durations))
         made = np.nonzero(sizes.any(axis=-1))
-        return cls(made[0], starts[made], ends[made], sizes[made], burns.frame)
+        isp = None if burns.isp is None else np.broadcast_to(burns.isp, starts.shape)[made]
+        return cls(made[0], starts[made], ends[made], sizes[made], burns.frame, isp)
 
     def __len__(self) -> int:
         return len(self.start)
 
     def __getitem__(self, chosen: Any) -> Self:
-        return type(self)(
-            self.satellite[chosen], self.start[chosen], self.end[chosen], self.delta_v[chosen], self.frame
-        )
+        return replace(self, **{name: x[chosen] for name, x in vars(self).items() if isinstance(x, np.ndarray)})
 
     def between(self, after: float, until: float) -> Self:
         """What thrusts after one time [s], up to and at another. A finite burn is cut to its share."""

@@ -17,6 +17,7 @@ from jaxorb.geometry.rtn import rotate, rtn_axes
 from jaxorb.propagation.burns import Burns, Settings, fly_legs, leg_settings
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.flight import Flight
+from jaxorb.propagation.legs import mass_spent
 from jaxorb.propagation.propagate import DEFAULT_TOLERANCE, needs_second_run
 from jaxorb.safety.burn_list import BurnList
 from jaxorb.safety.sampling import densely_sampled, even_times, watch_step
@@ -71,7 +72,8 @@ class Replay:
         """One satellite from the first of these rows on, with its share of `burns`."""
         times = self.times[rows]
         state = self.states[satellite, rows.start] if rows.start else self._start[satellite]
-        own = burns[burns.satellite == satellite].between(times[0] if rows.start else -1.0, times[-1])
+        own, since = burns[burns.satellite == satellite], times[0] if rows.start else -1.0
+        own, made = own.between(since, times[-1]), own.between(-1.0, since)
         idle = (0, self._places - len(own))
         schedule = (
             np.pad(own.start, idle, constant_values=times[0]),
@@ -79,7 +81,11 @@ class Replay:
             np.pad(own.end - own.start, idle) if (self.burns.end > self.burns.start).any() else None,
         )
         padded = np.pad(times, (0, self._samples - len(times)), mode="edge")
-        flown = _fly_one(self.dynamics, np.asarray(satellite), state, padded, schedule, burns.frame, self._settings)
+        isp = None if own.isp is None else np.pad(own.isp, idle, constant_values=1.0)
+        tank = isp, np.asarray(1.0 if made.isp is None else np.exp(-np.sum(mass_spent(made.delta_v, made.isp))))
+        flown = _fly_one(
+            self.dynamics, np.asarray(satellite), state, padded, schedule, burns.frame, self._settings, *tank
+        )
         return np.asarray(flown)[: len(times)]
 
     def _covered_until(self) -> float:
@@ -105,9 +111,18 @@ def starting_states(flight: Flight, burns: BurnList) -> Float[np.ndarray, "satel
 
 @eqx.filter_jit
 def _fly_one(
-    dynamics: Dynamics, satellite: Any, state: Any, times: Any, schedule: Any, frame: str, settings: Settings
+    dynamics: Dynamics,
+    satellite: Any,
+    state: Any,
+    times: Any,
+    schedule: Any,
+    frame: str,
+    settings: Settings,
+    isp: Any,
+    mass_left: Any,
 ) -> Float[Array, "time 6"]:
     craft = jax.tree.map(lambda x: jnp.ravel(x)[satellite % jnp.size(x)], dynamics.spacecraft)
+    craft = eqx.tree_at(lambda c: c.mass, craft, craft.mass * mass_left)
     own = eqx.tree_at(lambda d: d.spacecraft, dynamics, craft)
-    flight = fly_legs(own, state, times[0], times, schedule, frame, settings)[0]
+    flight = fly_legs(own, state, times[0], times, schedule, frame, settings, isp)[0]
     return jnp.where(flight.reached[:, None], flight.states, jnp.nan)

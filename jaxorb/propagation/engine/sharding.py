@@ -23,7 +23,7 @@ Propagator = TypeVar("Propagator", bound=Callable[..., Flight])
 Fly = Callable[[dict[str, Any]], Flight]
 
 # The axes that follow the batch's, in each argument or field that may have them.
-_OWN_AXES = {"states": 1, "inertia": 2, "times": 1, "durations": 1, "delta_v": 2, "isp": 0}
+_OWN_AXES = {"states": 1, "inertia": 2, "times": 1, "durations": 1, "delta_v": 2, "isp": 1}
 
 
 def keeps_sharding(propagate: Propagator) -> Propagator:
@@ -60,6 +60,9 @@ def _on_each_device(fly: Fly, arguments: dict[str, Any], mesh: Any) -> Flight:
     axes = _batch_axes(batched, mesh)
     if not any(axes):
         return fly(arguments)
+    events = jax.tree.leaves(arguments.get("events"), is_leaf=lambda node: isinstance(node, eqx.Module))
+    if any(getattr(event, "other", None) is not None for event in events):
+        axes = (*axes[:-1], None)  # satellites that watch each other must share a device
 
     def spec(x: Any, depth: int) -> PartitionSpec:
         own = axes[len(axes) - depth :]

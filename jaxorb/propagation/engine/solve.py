@@ -105,4 +105,5 @@ _on_device = jax.jit(jnp.copy)  # far quicker than device_put
 
 @jax.jit(static_argnums=2)
 def _as_flight(times: Float[Array, " time"], parts: tuple[Array, ...], batch: tuple[int, ...]) -> Flight:
-    return Flight(times, *(part.reshape((*batch, *part.shape[1:])) for part in parts))
+    states, status, end_time, reached = (part.reshape((*batch, *part.shape[1:])) for part in parts)
+    return Flight(times, states, status, end_time, reached)

@@ -1,4 +1,4 @@
-"""A summed Störmer multistep method as a diffrax solver: one force evaluation a step, order 11.
+"""The summed Störmer multistep method: one force evaluation a step, order 11.
 
 It is the Gauss-Jackson method without its corrector (Berry and Healy, Journal of the Astronautical Sciences 52, 2004).
 
@@ -27,14 +27,11 @@ Pair = tuple[Vectors, Vectors]
 History = Float[Array, "node 3 lane"]  # a ring: node n is in row n mod NODES, so a step writes one row and moves none
 
 
-class Stormer(diffrax.AbstractSolver):
+class _InSums(diffrax.AbstractSolver):
     """Its `y` is the pair of leapfrog sums, its state the ring of past accelerations, and `args` the first node."""
 
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar[Callable[..., Any]] = diffrax.LocalLinearInterpolation
-
-    def order(self, terms: Any) -> int:
-        return NODES + 2
 
     def init(self, terms: Any, t0: Any, t1: Any, y0: Pair, args: Any) -> History:
         return jnp.zeros((NODES, *y0[0].shape))  # only its shape: `start` fills it
@@ -43,16 +40,21 @@ class Stormer(diffrax.AbstractSolver):
         return terms.vf(t0, y0, args)
 
     def step(self, terms: Any, t0: Any, t1: Any, y0: Pair, args: Any, solver_state: History, made_jump: Any) -> Any:
-        (second_sum, first_sum), node = y0, args + t1
-        row = jax.lax.rem(node.astype(jnp.int32), jnp.int32(NODES))
-        weights = jax.lax.dynamic_index_in_dim(_ring_weights(), row, keepdims=False, allow_negative_indices=False)
-        second_sum = second_sum + first_sum
-        # The barrier stores the position once. The velocity has none, so it vanishes when no force reads it.
-        position = jax.lax.optimization_barrier(second_sum + _combine(weights[0], solver_state))
-        _, acceleration = terms.vf(node, (position, first_sum + _combine(weights[1], solver_state)), args)
-        y1 = second_sum, first_sum + acceleration
-        history = jax.lax.dynamic_update_index_in_dim(solver_state, acceleration, row, 0, allow_negative_indices=False)
+        y1, history = step_to(terms, y0, solver_state, args + t1)
         return y1, None, {"y0": y0, "y1": y1}, history, diffrax.RESULTS.successful
+
+
+def step_to(term: diffrax.ODETerm, sums: Pair, history: History, node: Float[Array, ""]) -> tuple[Pair, History]:
+    """The sums and the history at `node`, from those at the node before."""
+    second_sum, first_sum = sums
+    row = jax.lax.rem(node.astype(jnp.int32), jnp.int32(NODES))
+    weights = jax.lax.dynamic_index_in_dim(_ring_weights(), row, keepdims=False, allow_negative_indices=False)
+    second_sum = second_sum + first_sum
+    # The barrier stores the position once. The velocity has none, so it vanishes when no force reads it.
+    position = jax.lax.optimization_barrier(second_sum + _combine(weights[0], history))
+    _, acceleration = term.vf(node, (position, first_sum + _combine(weights[1], history)), None)
+    sums = second_sum, first_sum + acceleration
+    return sums, jax.lax.dynamic_update_index_in_dim(history, acceleration, row, 0, allow_negative_indices=False)
 
 
 def start(term: diffrax.ODETerm, state: Pair, guess: Vectors) -> tuple[Pair, History]:
@@ -81,11 +83,11 @@ def start(term: diffrax.ODETerm, state: Pair, guess: Vectors) -> tuple[Pair, His
 
 
 def advance(term: diffrax.ODETerm, sums: Pair, history: History, node: Array, to: Array) -> tuple[Pair, History]:
-    return step_until(lambda taken, _: node + taken >= to, term, Stormer(), sums, node, history)
+    return step_until(lambda taken, _: node + taken >= to, term, _InSums(), sums, node, history)
 
 
 def interpolate(sums: Pair, history: History, node: Float[Array, ""], s: Float[Array, ""]) -> Pair:
-    """Position and velocity at `s`, which is within half a step of `node - CENTRE`."""
+    """Position and velocity at `s`, which is within about a step of `node - CENTRE`."""
     polynomials = np.stack([position_weights(NODES, -CENTRE, d) for d in (0, 1)], axis=1)
     weights = jnp.zeros((2, NODES))
     for coefficients in polynomials[::-1]:

@@ -51,10 +51,11 @@ class Coupled(eqx.Module):
         """The total acceleration [m/s²] in GCRF, and the total torque [N m] in body axes."""
         acceleration: Components = self.dynamics.acceleration(t, state[:3], state[3:6])
         total: Components = (jnp.zeros(()),) * 3
+        mass = self.dynamics.context(t).spacecraft.mass
         for load in self.loads:
             with watching(load):
                 force, torque = (_checked(part, load) for part in load.force_and_torque(t, state, self.context))
-            acceleration = acceleration if force is None else add(acceleration, scaled(1 / self.spacecraft.mass, force))
+            acceleration = acceleration if force is None else add(acceleration, scaled(1 / mass, force))
             total = total if torque is None else add(total, torque)
         return acceleration, total
 

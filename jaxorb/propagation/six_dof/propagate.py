@@ -10,10 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxorb.arrays import Numbers, Scalar, as_argument, is_traced, require_positive, with_width
+from jaxorb.arrays import Numbers, Scalar, as_argument, as_float, is_traced, require_positive, with_width
 from jaxorb.attitude.rigid_body import RigidBody
 from jaxorb.errors import InputError
 from jaxorb.geometry import quaternions
+from jaxorb.propagation.burns import Burns, as_burns, fly_with_burns, has_burns, leg_settings
 from jaxorb.propagation.checks import checked_start, checked_times, guarded
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.engine.sharding import keeps_sharding
@@ -41,6 +42,7 @@ def propagate_six_dof(
     tolerance: Scalar | None = None,
     attitude_tolerance: Scalar = DEFAULT_ATTITUDE_TOLERANCE,
     solver: diffrax.AbstractSolver | None = None,
+    burns: Burns | Sequence[Any] | None = None,
     start: Scalar = 0.0,
 ) -> Flight:
     """Fly one rigid body or a batch. The call works as it stands under `jit`, `vmap`, `jacfwd` and `grad`.
@@ -58,6 +60,8 @@ def propagate_six_dof(
         tolerance: The position error aimed at, in metres a day: 2 mm by default.
         attitude_tolerance: The attitude error aimed at, in radians a day. Chaotic tumbling magnifies any error.
         solver: Any diffrax solver, to use in place of the default, which is Dopri8 vectorised over the batch.
+        burns: Manoeuvres, as for `propagate`. They act at the centre of mass, whatever the attitude, and the inertia
+            stays as it is.
         start: The time [s] from the epoch at which `states` hold.
 
     Returns:
@@ -80,7 +84,11 @@ def propagate_six_dof(
     solver = None if solver is None else checked_solver(solver)
 
     def fly(times: Float[Array, " time"], start: Scalar) -> Flight:
-        return solve(system, with_unit_quaternions(states), start, times, allowed, solver, False, fly_lockstep)
+        initial = with_unit_quaternions(states)
+        if not has_burns(burns):
+            return solve(system, initial, start, times, allowed, solver, False, fly_lockstep)
+        settings = leg_settings(allowed, times - start, solver, False)
+        return fly_with_burns(system, initial, times, as_burns(burns, start), settings, as_float(start), fly_lockstep)
 
     return _normalised(guarded(dynamics, times, fly, checked_start(dynamics, start)))
 

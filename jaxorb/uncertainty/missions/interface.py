@@ -126,7 +126,8 @@ class FreeFlight(Mission):
     def blank_batch(self, samples: int) -> Flight:
         each, count = (samples, len(self.states)), len(self.times)
         shapes = (samples, count), (*each, count, 6), each, each, (*each, count)
-        return Flight(*jax.device_put(list(map(np.zeros, shapes, (float, float, int, float, bool)))))
+        mass = None if self.burns is None or self.burns.isp is None else np.zeros((*each, count))
+        return Flight(*jax.device_put([*map(np.zeros, shapes, (float, float, int, float, bool)), mass]))
 
 
 def flight_in(outcome: Any) -> Flight:

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxorb.arrays import Numbers, Scalar
 from jaxorb.attitude.rigid_body import RigidBody
 from jaxorb.geometry import quaternions
+from jaxorb.propagation.burns import Burns, as_burns
 from jaxorb.propagation.checks import checked_formation
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.flight import Flight
@@ -31,6 +32,7 @@ class SixDofFlight(Mission):
     forces: Any
     tolerance: Scalar | None
     attitude_tolerance: Scalar
+    burns: Burns | None
 
     def __init__(
         self,
@@ -43,11 +45,13 @@ class SixDofFlight(Mission):
         forces: Sequence[Any] = (),
         tolerance: Scalar | None = None,
         attitude_tolerance: Scalar = DEFAULT_ATTITUDE_TOLERANCE,
+        burns: Burns | Sequence[Any] | None = None,
     ) -> None:
         self.states, self.times = checked_formation(dynamics, states, times, 13)
         check_quaternions(np.asarray(self.states)[:, 6:10], "states")
         self.dynamics, self.body, self.torques, self.forces = dynamics, body, torques, forces
         self.tolerance, self.attitude_tolerance = tolerance, attitude_tolerance
+        self.burns = as_burns(burns) if burns else None
 
     def fly(self, key: PRNGKeyArray) -> Flight:
         return propagate_six_dof(
@@ -59,6 +63,7 @@ class SixDofFlight(Mission):
             forces=self.forces,
             tolerance=self.tolerance,
             attitude_tolerance=self.attitude_tolerance,
+            burns=self.burns,
         )
 
     def fly_batch(self, changes: Changes, keys: PRNGKeyArray) -> Flight:

@@ -1,0 +1,1 @@
+"""Events: the moments in a flight at which a condition passes through zero."""
