@@ -5,6 +5,7 @@ of plain objects, which neither a checkpoint's name nor JAX's cache of compiled 
 """
 
 import dataclasses
+import functools
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -65,9 +66,12 @@ def captures_tracer(*parts: Any) -> bool:
 
 def _code_in(value: Any) -> Iterator[Any]:
     """The classes of the user's modules, their static fields, and whatever is neither a number nor a container."""
-    if isinstance(value, (*PLAIN, jax.Array, np.ndarray, np.generic)):
+    if (names := _fields_if_ours(type(value))) is not None:
+        for name in names:
+            yield from _code_in(getattr(value, name, None))
+    elif isinstance(value, jax.Array):  # a tracer
         return
-    if isinstance(value, tuple | list | dict | eqx.Module) or (is_record(value) and is_ours(type(value))):
+    elif isinstance(value, tuple | list | dict | eqx.Module) or (is_record(value) and is_ours(type(value))):
         if not is_ours(type(value)):
             yield type(value)
             fields = dataclasses.fields(value) if is_record(value) else ()  # type: ignore[arg-type]
@@ -77,3 +81,12 @@ def _code_in(value: Any) -> Iterator[Any]:
             yield from _code_in(item)
     elif not is_ours_by_name(value):
         yield value
+
+
+@functools.lru_cache(maxsize=1024)
+def _fields_if_ours(kind: type) -> tuple[str, ...] | None:
+    """The short way through numbers and our own modules, as every call of `propagate` comes here."""
+    if issubclass(kind, (*PLAIN, jax.Array, np.ndarray, np.generic)):
+        return ()
+    ours = issubclass(kind, eqx.Module) and is_ours(kind)
+    return tuple(field.name for field in dataclasses.fields(kind)) if ours else None

@@ -32,9 +32,7 @@ def test_each_missed_burn_matches_a_flight_without_it():
     assert_allclose(missed.time, times)
     for k, found in enumerate(missed.closest_approach):
         without = jo.Burns(times, delta_v * (np.arange(3) != k)[:, None], frame="RTN")
-        chief, deputy = jo.propagate(
-            ROUND, states, np.linspace(times[k] // 300 * 300 - 300 * (k == 2), 12000, 4000), burns=without
-        ).states
+        chief, deputy = jo.propagate(ROUND, states, times[k] + np.linspace(0, 86400, 30000), burns=without).states
         assert_allclose(found, np.linalg.norm((deputy - chief)[:, :3], axis=-1).min(), atol=0.5)
 
 

@@ -44,12 +44,15 @@ def _first_derivative(primals: tuple[Problem], tangents: tuple[Problem]) -> tupl
     many = _many(problem, changes)
     few = {k: change for k, change in changes.items() if k not in many}
     outcome = _smooth(problem.with_recipe(differentiate=tuple(few) or None))
-    parts = [_in_times(problem, tangent, outcome)]
+    parts = [_in_times(problem, tangent, outcome)] if moves(tangent.times) or moves(tangent.start) else []
     if few:
-        parts.append(_by_jacobian(problem, few, outcome))
+        own = tuple(k == STATE or problem.recipe.per_lane[k] for k in few)
+        parts.append(_by_jacobian(outcome.jacobian, list(few.values()), own))
     outcome = outcome._replace(jacobian=None)
     if many:
         parts.append(_by_adjoint(problem, many, outcome))
+    if not parts:
+        return outcome, still(outcome)
     states, end_time = (sum(rest, first) for first, *rest in zip(*parts, strict=True))
     return outcome, unchanged(outcome)._replace(states=states, end_time=end_time)
 
@@ -80,12 +83,12 @@ def _leaves_by_force(structure: Any) -> list[list[int]]:
     return [jax.tree.leaves(force) for force in numbered.forces] if isinstance(numbered, Dynamics) else []
 
 
-def _by_jacobian(problem: Problem, changes: Changes, outcome: Outcome) -> Tangents:
-    assert outcome.jacobian is not None
-    lanes = len(problem.states)
-    parts = [jnp.broadcast_to(x, (lanes, *lane_shape(problem, k))).reshape(lanes, -1) for k, x in changes.items()]
-    states, end_time = (jnp.einsum("lc...,lc->l...", x, jnp.concatenate(parts, axis=1)) for x in outcome.jacobian)
-    return states, end_time
+@partial(jax.jit, static_argnums=2)  # outside `jit`, each operation apart would cost a millisecond
+def _by_jacobian(jacobian: Tangents, changes: list[Array], per_lane: tuple[bool, ...]) -> Tangents:
+    lanes = len(jacobian[0])
+    rows = (jnp.reshape(x, (lanes if own else 1, -1)) for x, own in zip(changes, per_lane, strict=True))
+    change = jnp.concatenate([jnp.broadcast_to(row, (lanes, row.shape[1])) for row in rows], axis=1)
+    return jnp.einsum("lcts,lc->lts", jacobian[0], change), jnp.einsum("lc,lc->l", jacobian[1], change)
 
 
 def _by_adjoint(problem: Problem, changes: Changes, outcome: Outcome) -> Tangents:
