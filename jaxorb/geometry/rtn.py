@@ -29,8 +29,9 @@ def from_rtn(chief: Numbers, relative: Numbers, *, acceleration: Numbers | None 
     return _from_rtn(as_rows(chief, "chief"), as_rows(relative, "relative"), _optional(acceleration))
 
 
-def rtn_axes(chief: States) -> Float[Array, "*batch 3 3"]:
+def rtn_axes(chief: Numbers) -> Float[Array, "*batch 3 3"]:
     """The rotation from inertial to RTN components: its rows are the three unit vectors."""
+    chief = as_rows(chief, "chief")
     radial, normal = unit(chief[..., :3]), orbit_normal(chief)
     return jnp.stack([radial, jnp.cross(normal, radial), normal], axis=-2)
 

@@ -36,7 +36,6 @@ def scaled(x, period=10.0):
     return cost(jo.simulate(system, states, TIMES, Follower(4e-6 * x[0], 2e-3 * x[1]), memory, period, x[6] * ISP))
 
 
-@pytest.mark.slow
 def test_the_gradient_reaches_gains_states_dynamics_and_memory():
     assert_allclose(jax.jit(jax.grad(scaled))(np.ones(7)), differences(scaled, 7, 1e-2), rtol=1e-5)
 
