@@ -102,8 +102,8 @@ def restored(memory: PyTree, leaves: list[Array]) -> PyTree:
 
 
 def _checked_answer(answer: Any, satellites: int) -> tuple[Float[Array, "satellite 3"], PyTree]:
+    got = f"one array of shape {answer.shape}" if eqx.is_array(answer) else f"a {type(answer).__name__}"
     if not isinstance(answer, tuple | list) or len(answer) != 2:
-        got = f"one array of shape {jnp.shape(answer)}" if eqx.is_array(answer) else f"a {type(answer).__name__}"
         raise InputError(f"{_FORM}, but it returned {got}. If it has no memory, return (accelerations, None).")
     try:
         accelerations = jnp.asarray(answer[0], dtype=float)

@@ -52,7 +52,7 @@ def _first_derivative(primals: tuple[Problem], tangents: tuple[Problem]) -> tupl
     if many:
         parts.append(_by_adjoint(problem, many, outcome))
     if not parts:
-        return outcome, still(outcome)
+        return outcome, unchanged(outcome)
     states, end_time = (sum(rest, first) for first, *rest in zip(*parts, strict=True))
     return outcome, unchanged(outcome)._replace(states=states, end_time=end_time)
 
