@@ -21,6 +21,7 @@ from jaxorb.propagation.closed_loop.ends import as_simulation, first_state
 from jaxorb.propagation.closed_loop.loop import Loop
 from jaxorb.propagation.closed_loop.simulation import Simulation
 from jaxorb.propagation.dynamics import Dynamics
+from jaxorb.propagation.engine.sharding import works_in_shard_map
 from jaxorb.propagation.flight import Status
 from jaxorb.propagation.integrators.adaptive import relative_step_error
 from jaxorb.propagation.integrators.discontinuities import discontinuities_of
@@ -29,6 +30,7 @@ from jaxorb.propagation.propagate import checked_tolerance, needs_second_run
 from jaxorb.user_code import drop_outdated_programs
 
 
+@works_in_shard_map
 def simulate(
     dynamics: Dynamics,
     states: Numbers,

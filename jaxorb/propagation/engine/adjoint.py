@@ -27,6 +27,7 @@ from jaxorb.propagation.integrators.multistep import initial_steps
 from jaxorb.propagation.integrators.problem import Outcome, Problem
 
 _STEPS_A_PANEL = 8
+_LONG_PANEL, _STEPS_A_LONG_PANEL = 480.0, 2  # high up, steps are few and as long as the method allows
 _UNSUITED_STEP = 15.0  # for an orbit that fixed steps do not suit; it would do for one that grazes the Earth
 _BLOCK, _BOOK = 32, 1024  # panels
 _LANES = 16
@@ -99,7 +100,7 @@ def _refined(fly: Fly, chosen: tuple[int, ...], problem: Problem, sources: _Sour
     """Halve the panels until they resolve the forces. If they never do, the gradient is NaN."""
     steps = initial_steps(problem)
     steps = jnp.where(sources.counts.any(axis=0), jnp.where(steps > 0, steps, _UNSUITED_STEP), jnp.inf)
-    longest = _STEPS_A_PANEL * jnp.min(steps)
+    longest = jnp.clip(_LONG_PANEL, _STEPS_A_LONG_PANEL * jnp.min(steps), _STEPS_A_PANEL * jnp.min(steps))
     unknown = problem.system(problem.leaves).smoothness == Smoothness.UNKNOWN
 
     def attempt(carry: Any) -> Any:

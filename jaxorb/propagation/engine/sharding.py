@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial, wraps
 from typing import Any, TypeVar
 
@@ -19,14 +20,14 @@ from jaxorb.forces.interface import Spacecraft
 from jaxorb.propagation.engine.linear import Arrays, linear_map
 from jaxorb.propagation.flight import Flight
 
-Propagator = TypeVar("Propagator", bound=Callable[..., Flight])
-Fly = Callable[[dict[str, Any]], Flight]
+Function = TypeVar("Function", bound=Callable[..., Any])
+Fly = Callable[[dict[str, Any]], Any]
 
 # The axes that follow the batch's, in each argument or field that may have them.
 _OWN_AXES = {"states": 1, "inertia": 2, "times": 1, "durations": 1, "delta_v": 2, "isp": 1}
 
 
-def keeps_sharding(propagate: Propagator) -> Propagator:
+def keeps_sharding(propagate: Function) -> Function:
     signature = inspect.signature(propagate)
 
     @wraps(propagate)
@@ -34,15 +35,34 @@ def keeps_sharding(propagate: Propagator) -> Propagator:
         if is_eager() and jax.device_count() == 1 and jax.sharding.get_abstract_mesh().empty:
             return propagate(*given, **named)
         arguments = dict(signature.bind(*given, **named).arguments)
-        context = jax.sharding.get_abstract_mesh()
-        if context.manual_axes:
-            return _past_the_checks(lambda own: propagate(**own), arguments)
+        if jax.sharding.get_abstract_mesh().manual_axes:
+            flight = _past_the_checks(lambda own: propagate(**own), arguments)
+            return replace(flight, times=as_float(arguments["times"]))
         meshes = [sharding.mesh for x in jax.tree.leaves(arguments) if (sharding := _named_sharding(x)) is not None]
         if not meshes:
             return propagate(*given, **named)
         return _on_each_device(lambda own: propagate(**own), arguments, meshes[0])
 
     return on_any_mesh  # type: ignore[return-value]
+
+
+def works_in_shard_map(function: Function) -> Function:
+    """For a flight whose satellites cannot be parted."""
+
+    @wraps(function)
+    def in_any_context(*given: Any, **named: Any) -> Any:
+        inside = _past_the_checks if jax.sharding.get_abstract_mesh().manual_axes else _left_to_the_compiler
+        return inside(lambda own: function(*own["given"], **own["named"]), {"given": given, "named": named})
+
+    return in_any_context  # type: ignore[return-value]
+
+
+def _left_to_the_compiler(fly: Fly, arguments: dict[str, Any]) -> Any:
+    """Under a `vmap` over an explicit axis, JAX cannot batch a loop that starts from a constant."""
+    if is_eager() or not jax.sharding.get_abstract_mesh().explicit_axes:
+        return fly(arguments)
+    traced, known = eqx.partition(arguments, lambda x: isinstance(x, jax.core.Tracer))
+    return jax.sharding.auto_axes(lambda own: fly(eqx.combine(own, known)), out_sharding=PartitionSpec())(traced)
 
 
 def _named_sharding(x: Any) -> NamedSharding | None:
@@ -59,7 +79,8 @@ def _on_each_device(fly: Fly, arguments: dict[str, Any], mesh: Any) -> Flight:
     batched = [(x, depth) for x, depth in zip(leaves, depths, strict=True) if depth > 0]
     axes = _batch_axes(batched, mesh)
     if not any(axes):
-        return fly(arguments)
+        plain = arguments.get("burns") is None and arguments.get("events") is None  # `batching` shards its lanes
+        return fly(arguments) if plain else _left_to_the_compiler(fly, arguments)
     events = jax.tree.leaves(arguments.get("events"), is_leaf=lambda node: isinstance(node, eqx.Module))
     if any(getattr(event, "other", None) is not None for event in events):
         axes = (*axes[:-1], None)  # satellites that watch each other must share a device
@@ -115,7 +136,7 @@ def _batch_axes(batched: list[tuple[Any, int]], mesh: Any) -> tuple[Any, ...]:
     return (None,) * len(shape)
 
 
-def _past_the_checks(fly: Fly, arguments: dict[str, Any]) -> Flight:
+def _past_the_checks(fly: Fly, arguments: dict[str, Any]) -> Any:
     """A flight within the caller's `shard_map`.
 
     That checks which values vary between devices, and would refuse every loop here and in diffrax that starts from
@@ -127,7 +148,7 @@ def _past_the_checks(fly: Fly, arguments: dict[str, Any]) -> Flight:
     if not axes:
         return fly(arguments)
 
-    def fly_with(values: Arrays) -> Flight:
+    def fly_with(values: Arrays) -> Any:
         chosen = dict(zip(traced, values, strict=True))
         return fly(jax.tree.unflatten(structure, [chosen.get(k, x) for k, x in enumerate(leaves)]))
 
@@ -140,8 +161,7 @@ def _past_the_checks(fly: Fly, arguments: dict[str, Any]) -> Flight:
         own, constants = values[: len(traced)], _marked(values[len(traced) :], frozenset())
         return _marked(jax.core.eval_jaxpr(program.jaxpr, constants, *own), axes)
 
-    flight = jax.tree.unflatten(jax.tree.structure(blank), _sealed(run, values))
-    return eqx.tree_at(lambda own: own.times, flight, as_float(arguments["times"]))
+    return jax.tree.unflatten(jax.tree.structure(blank), _sealed(run, values))
 
 
 def _sealed(run: Callable[[Arrays], Arrays], values: Arrays) -> Arrays:

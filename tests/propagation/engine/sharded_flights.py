@@ -67,6 +67,18 @@ def shard_map():
     check(jax.shard_map(lambda states: x(states, burns=burns), mesh=MESH, in_specs=SPLIT, out_specs=SPLIT), sharded())
 
 
+def closed_loop():
+    def coast(t, states, memory, key):
+        return 0 * states[:, :3], memory
+
+    def fly(states):
+        return jo.simulate(jo.Dynamics([jo.PointMassGravity()]), states, TIMES, coast).states[..., 0]
+
+    with jax.set_mesh(MESH):
+        check(jax.shard_map(fly, in_specs=SPLIT, out_specs=SPLIT), sharded())
+        check(jax.vmap(lambda state: fly(state[None])[0]), sharded())
+
+
 def explicit_gradient():
     with jax.set_mesh(MESH):
         check_gradient(x)

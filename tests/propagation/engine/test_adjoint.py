@@ -15,6 +15,7 @@ DAY = 86400.0
 SCALE = np.repeat([7e6, 7.5e3], 3)
 LOW = np.asarray(jo.elements_to_state(elements(6900, 0.002, 97, 10, 20, 30), mu=MU))
 MOLNIYA = np.asarray(jo.elements_to_state(elements(26561, 0.72, 63.4, 70, 270, 0), mu=MU))
+HIGH = np.asarray(jo.elements_to_state(elements(42164, 0, 0, 0, 0, 115), mu=MU))
 ESCAPE = np.asarray(jo.elements_to_state(elements(-30000, 1.3, 30, 0, 0, -40), mu=MU))
 TIMES = np.array([9000.0, -2000.0, 0.0, 4000.0, 9000.0])
 RANDOM = np.random.default_rng(0)
@@ -56,7 +57,7 @@ def along(function, step=1e-3):
 gradient = jax.grad(loss, (0, 1))
 
 
-@pytest.mark.parametrize("state", [LOW, MOLNIYA, ESCAPE], ids=["low", "molniya", "open"])
+@pytest.mark.parametrize("state", [LOW, MOLNIYA, HIGH, ESCAPE], ids=["low", "molniya", "geostationary", "open"])
 def test_the_gradient_in_many_weights_and_in_the_state(state):
     weights, states = gradient(WEIGHTS, state, TIMES)
     assert_allclose(

@@ -9,7 +9,7 @@ import pytest
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "cases", ["explicit automatic eager vmapped", "shard_map explicit_gradient shard_map_gradient"]
+    "cases", ["explicit automatic eager vmapped closed_loop", "shard_map explicit_gradient shard_map_gradient"]
 )
 def test_each_device_flies_its_own_part(cases):
     script = Path(__file__).with_name("sharded_flights.py")
