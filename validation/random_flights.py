@@ -11,7 +11,8 @@ import argparse
 import math
 import sys
 from collections import Counter
-from functools import cache
+from functools import cache, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import jax
@@ -57,7 +58,7 @@ def base(family):
 
 @cache
 def sky():
-    grid, dynamics = np.arange(-SPAN, SPAN + 1, 1800.0), jo.Dynamics([jo.PointMassGravity()], epoch=EPOCH, span=SPAN)
+    grid, dynamics = np.arange(-SPAN, SPAN + 1, 120.0), jo.Dynamics([jo.PointMassGravity()], epoch=EPOCH, span=SPAN)
     found = jax.jit(jax.vmap(lambda t: dynamics.context(t).sky))(grid)
     return Track(grid, found.sun), Track(grid, found.moon)
 
@@ -135,11 +136,15 @@ def unit(vector):
     return vector / np.linalg.norm(vector)
 
 
-def sunlit(x, y, z, sx, sy, sz):
-    """Two overlapping discs (Montenbruck and Gill, Satellite Orbits, section 3.4.2)."""
+def discs(x, y, z, sx, sy, sz):
+    """The angular radii of the Sun and the Earth, and the angle between their centres."""
     r, d = math.hypot(x, y, z), math.hypot(sx, sy, sz)
-    a, b = math.asin(SUN_RADIUS / d), math.asin(min(SHADOW_RADIUS / r, 1.0))
-    c = math.acos(max(min(-(x * sx + y * sy + z * sz) / r / d, 1.0), -1.0))
+    cosine = max(min(-(x * sx + y * sy + z * sz) / r / d, 1.0), -1.0)
+    return math.asin(SUN_RADIUS / d), math.asin(min(SHADOW_RADIUS / r, 1.0)), math.acos(cosine)
+
+
+def sunlit(a, b, c):
+    """Two overlapping discs (Montenbruck and Gill, Satellite Orbits, section 3.4.2)."""
     if not b - a < c < a + b:
         return float(c >= a + b)
     along = (c * c + a * a - b * b) / (2 * c)
@@ -173,7 +178,7 @@ def rate(t, state, case, opens, thrust):
     if case.family == "eclipses":
         sun = sky()[0](opens + t)
         line = sun[0] - x, sun[1] - y, sun[2] - z
-        light = sunlit(x, y, z, *line) * 4.56e-6 * 1.5 * case.area_to_mass * AU**2 / math.hypot(*line) ** 3
+        light = sunlit(*discs(x, y, z, *line)) * 4.56e-6 * 1.5 * case.area_to_mass * AU**2 / math.hypot(*line) ** 3
         parts.append((-light, line))
     if any(thrust):
         parts.append((1.0, from_rtn(state, thrust)))
@@ -202,12 +207,40 @@ def watched(case):
     return pairs
 
 
-def leg(case, state, opens, length, thrust):
-    """The state at the end and None, or at an impact and (its status, time and rate of descent)."""
-    pairs, arguments = watched(case), (case, opens, thrust)
+def options_for(case, state, opens, thrust):
     # In the shadow's family no step may pass over a grazing eclipse.
     longest = 40.0 * (np.linalg.norm(state[:3]) / RADIUS) ** 0.7 if case.family == "eclipses" else np.inf
-    options = {"method": "DOP853", "rtol": 2.3e-14, "atol": 1e-11, "args": arguments, "max_step": min(longest, 3e3)}
+    return {
+        "method": "DOP853",
+        "rtol": 2.3e-14,
+        "atol": 1e-11,
+        "args": (case, opens, thrust),
+        "max_step": min(longest, 3e3),
+    }
+
+
+def leg(case, state, opens, length, thrust):
+    """Cut at the penumbra's edges, across which SciPy's error estimate fails and costs it decimetres."""
+
+    def edge(t, y, *_, side):
+        a, b, c = discs(*y[:3], *(sky()[0](opens + t) - y[:3]))
+        return c - b + side * a
+
+    cuts = []
+    if case.family == "eclipses":
+        events = [partial(edge, side=-1), partial(edge, side=1), watched(case)[0][1]]
+        rough = options_for(case, state, opens, thrust) | {"rtol": 1e-11}
+        cuts = sorted(np.concatenate(solve_ivp(rate, (0, length), state, events=events, **rough).t_events[:2]), key=abs)
+    for begin, end in pairwise([0.0, *cuts, length]):
+        state, impact = smooth_leg(case, state, opens + begin, end - begin, thrust)
+        if impact:
+            break
+    return state, impact
+
+
+def smooth_leg(case, state, opens, length, thrust):
+    """The state at the end and None, or at an impact and (its status, time and rate of descent)."""
+    pairs, arguments, options = watched(case), (case, opens, thrust), options_for(case, state, opens, thrust)
     found = solve_ivp(rate, (0, length), state, events=[f for pair in pairs for f in pair[1:]], **options)
     for k, (status, height, _) in enumerate(pairs):
         turns = zip(found.t_events[2 * k + 1], found.y_events[2 * k + 1], strict=True)

@@ -143,7 +143,7 @@ class Legs(eqx.Module):
 
         def fly_leg(carry: tuple[Array, Flight], leg: tuple[Any, ...]) -> tuple[tuple[Array, Flight], Array]:
             (state, so_far), (number, opens, closes) = carry, leg
-            alive = so_far.status == Status.OK
+            alive = (so_far.status == Status.OK) | (so_far.end_time < start)  # an end on the way back stops no burn
             kick = jnp.where(alive, self.kick(number, state), 0.0)
             state = state.at[3:6].add(kick)
             begin = jnp.where(opens < start, start, jnp.where(opens <= latest, opens, latest))

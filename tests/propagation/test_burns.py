@@ -86,3 +86,12 @@ def test_a_burn_that_would_be_refused_gets_a_status_when_it_cannot_be_checked(pl
     assert flight.status == jo.Status.INVALID_INPUT
     assert not flight.reached.any()
     assert (flight.states == LOW).all()
+
+
+def test_an_impact_before_the_start_does_not_end_the_flight_after_it():
+    rising = np.asarray(jo.elements_to_state(elements(20000, 0.7, 97, 10, 20, 90), mu=MU))
+    burns = jo.Burns(PLAN[:, 0], 0 * PLAN[:, 2:], PLAN[:, 1], frame="RTN")
+    flight = jo.propagate(OBLATE, rising, np.r_[-5000, TIMES[1:]], burns=burns)
+    assert flight.status == jo.Status.REENTRY
+    assert flight.reached.tolist() == [False, True, True, True]
+    assert distance(flight.states[1:], integrate(rising, TIMES[1:])) < 2e-3
