@@ -66,7 +66,8 @@ def captures_tracer(*parts: Any) -> bool:
 
 def _code_in(value: Any) -> Iterator[Any]:
     """The classes of the user's modules, their static fields, and whatever is neither a number nor a container."""
-    if (names := _fields_if_ours(type(value))) is not None:
+    kind: Any = type(value)
+    if (names := _fields_if_ours(kind)) is not None:
         for name in names:
             yield from _code_in(getattr(value, name, None))
     elif isinstance(value, jax.Array):  # a tracer
@@ -84,7 +85,7 @@ def _code_in(value: Any) -> Iterator[Any]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _fields_if_ours(kind: type) -> tuple[str, ...] | None:
+def _fields_if_ours(kind: Any) -> tuple[str, ...] | None:
     """The short way through numbers and our own modules, as every call of `propagate` comes here."""
     if issubclass(kind, (*PLAIN, jax.Array, np.ndarray, np.generic)):
         return ()

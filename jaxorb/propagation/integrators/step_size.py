@@ -16,9 +16,9 @@ from jaxorb.geometry.vectors import dot
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.integrators.stormer import NODES
 
-# Fitted to measured errors, then raised by half.
+# Fitted to measured errors, then raised by half or more.
 _DRIFT = 0.06
-_DRIFT_PER_ECCENTRICITY = 4.8
+_DRIFT_PER_ECCENTRICITY = 6.0
 _RIPPLE = 2.4e-4
 _ECLIPSE = 0.055
 _MAX_TURN = 0.1  # radians a step; the method is unstable near 0.13
