@@ -46,7 +46,8 @@ def check_gradient(function):
 
 
 def explicit():
-    check(x, sharded())
+    burns = jo.Burns(np.linspace(100, 800, 8)[:, None], [[0.0, 0.0, 0.0]], isp=200.0)
+    check(lambda states: x(states, burns=burns), sharded())
 
 
 def automatic():
