@@ -106,7 +106,7 @@ def read_icgem(path: str | Path, degree: int = limits.DEGREE) -> GravityField:
         if min(mu, radius, size) <= 0:
             raise InputError("gravity_constant, radius and max_degree must be positive.")
         _require_the_earth(header, mu, radius)
-        reader = _Rows(size, header)
+        reader = _CoefficientRows(size, header)
     for number, line in lines:
         with located(path, number):
             reader.add(line.split())
@@ -151,7 +151,7 @@ def _check_leading_terms(cosines: Float[np.ndarray, "3 3"], *, central_given: bo
         )
 
 
-class _Rows:
+class _CoefficientRows:
     """Collects the data rows of an ICGEM file."""
 
     def __init__(self, size: int, header: dict[str, str]) -> None:

@@ -40,7 +40,7 @@ _LOCAL_FRAMES = ("RTN", "RSW", "RIC", "RSW_INERTIAL", "TNW", "TNW_INERTIAL")
 Covariance = Float[np.ndarray, "6 6"]
 
 
-class Entry(NamedTuple):
+class Keyword(NamedTuple):
     line: int
     value: str
     unit: str = ""
@@ -51,18 +51,18 @@ class Block:
     """Keywords that belong together, starting at `line`."""
 
     line: int
-    entries: dict[str, Entry] = field(default_factory=dict)
+    entries: dict[str, Keyword] = field(default_factory=dict)
 
     def __contains__(self, key: str) -> bool:
         return key in self.entries
 
-    def __getitem__(self, key: str) -> Entry:
+    def __getitem__(self, key: str) -> Keyword:
         if key not in self:
             last = max((entry.line for entry in self.entries.values()), default=self.line)
             raise LineError(last, f"{key} is missing from the block that ends here. Is the file cut short?")
         return self.entries[key]
 
-    def add(self, key: str, entry: Entry) -> None:
+    def add(self, key: str, entry: Keyword) -> None:
         if key in self and not key.startswith(("MAN_", "USER_DEFINED")):
             raise LineError(entry.line, f"{key[:40]} was already given on line {self[key].line}.")
         if entry.value:

@@ -2,7 +2,7 @@
 
 import re
 
-from jaxorb.io.ccsds import COVARIANCE_UNITS, Block, Entry, Segment
+from jaxorb.io.ccsds import COVARIANCE_UNITS, Block, Keyword, Segment
 from jaxorb.io.samples import require_whole_ending
 from jaxorb.text import LineError, numbered_lines, quoted
 
@@ -42,13 +42,13 @@ class _Parser:
             if self.kind != "OEM":
                 self.segments.append(Segment(number, kind=self.kind))
         elif self.kind == "OEM":
-            self._take_ephemeris_line(number, key, Entry(number, value) if equals else None)
+            self._take_ephemeris_line(number, key, Keyword(number, value) if equals else None)
         elif self.kind and equals:
-            self.segments[-1].add(key, Entry(number, value))
+            self.segments[-1].add(key, Keyword(number, value))
         elif self.kind in ("OPM", "OMM") and key not in ("META_START", "META_STOP"):
             raise LineError(number, f"expected KEYWORD = value, not {quoted(line)}.")
 
-    def _take_ephemeris_line(self, number: int, key: str, entry: Entry | None) -> None:
+    def _take_ephemeris_line(self, number: int, key: str, entry: Keyword | None) -> None:
         match self.section, key, entry:
             case "HEADER" | "DATA", "META_START", None:
                 self.section = "META"
@@ -57,15 +57,15 @@ class _Parser:
                 self.section = "DATA"
             case "DATA", "COVARIANCE_START", None:
                 self.section = "COVARIANCE"
-            case "HEADER", _, Entry():
+            case "HEADER", _, Keyword():
                 pass
-            case "META", _, Entry() as entry:
+            case "META", _, Keyword() as entry:
                 self.segments[-1].add(key, entry)
             case "DATA", _, None:
                 self.segments[-1].rows.append((number, key.split()))
-            case "COVARIANCE", "EPOCH", Entry() as entry:
+            case "COVARIANCE", "EPOCH", Keyword() as entry:
                 self.segments[-1].covariances.append(Block(number, {key: entry}))
-            case "COVARIANCE", "COV_REF_FRAME", Entry() as entry if self.segments[-1].covariances:
+            case "COVARIANCE", "COV_REF_FRAME", Keyword() as entry if self.segments[-1].covariances:
                 self.segments[-1].covariances[-1].add(key, entry)
             case "COVARIANCE", _, None if self.segments[-1].covariances:
                 _add_covariance_row(self.segments[-1].covariances[-1], number, key.split())
@@ -79,4 +79,4 @@ def _add_covariance_row(block: Block, number: int, words: list[str]) -> None:
     if len(words) > 6 or filled != len(words) * (len(words) - 1) // 2:
         raise LineError(number, "a covariance has six rows, of one to six numbers in that order.")
     for key, word in zip(_COVARIANCE_KEYS[filled:], words, strict=False):
-        block.add(key, Entry(number, word))
+        block.add(key, Keyword(number, word))

@@ -4,7 +4,7 @@ import re
 from xml.parsers import expat
 
 from jaxorb import limits
-from jaxorb.io.ccsds import STATE_UNITS, Block, Entry, Segment
+from jaxorb.io.ccsds import STATE_UNITS, Block, Keyword, Segment
 from jaxorb.text import LineError
 
 SIGNATURE = re.compile(r"\A\s*<[?!\w]")
@@ -62,7 +62,7 @@ class _Reader:
             self._keep_record(tag, self.block)
             self.block = self.segments[-1]
         elif self.unit is not None and tag != "COMMENT":
-            self.block.add(tag, Entry(self.line, "".join(self.pieces).strip(), self.unit))
+            self.block.add(tag, Keyword(self.line, "".join(self.pieces).strip(), self.unit))
         self.unit = None
 
     def _is_record(self, tag: str) -> bool:

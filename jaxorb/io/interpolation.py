@@ -13,6 +13,7 @@ SAME_TIME = 1e-6  # seconds: files round their epochs
 
 _WIDE = 0.02  # radians of orbit on either side, over which rounded positions give a good velocity
 _UNSEEN = 10.0  # at the end of such an interval, an impulse so many times larger can hide among the nearest rows
+_ONE_SIDED = 2.0  # at a file's ends the orbit's own roughness can cancel more of an impulse's trace
 _PASSES = 6
 _TAPER = 12.0  # the position's error grows from zero at a row, to its full size a twelfth of the interval away
 # The bound is for a hidden manoeuvre. Where the intervals nearby are about as rough, the cause is the gravity field or
@@ -88,12 +89,14 @@ def _radian(states: States) -> Times:
 
 def _estimate(rows: Rows, ends: Ends, at: Times) -> Estimate:
     found = search(rows, ends, at)
-    doubtful = ((found.errors > ACCURACY) & (found.errors < _OVERSTATED * ACCURACY)).any(axis=1)
+    bounds = found.errors.copy()
+    found.errors[(ends[:, 0] == 0) | (ends[:, 1] == len(rows.times) - 1), 0] *= _ONE_SIDED
+    doubtful = ((found.errors > ACCURACY) & (bounds < _OVERSTATED * ACCURACY)).any(axis=1)
     doubtful &= np.diff(rows.times[ends])[:, 0] < _SHORT * _radian(rows.states[ends[:, 0]])
     if doubtful.any():
         intervals, owners = np.unique(ends[doubtful], axis=0, return_inverse=True)
-        bounds, usual = found.errors[doubtful], _usual_bounds(rows, intervals)[owners]
-        found.errors[doubtful] = np.where(bounds < _STANDS_OUT * usual, bounds / _OVERSTATED, bounds)
+        bounds, usual = bounds[doubtful], _usual_bounds(rows, intervals)[owners]
+        found.errors[doubtful] = np.where(bounds < _STANDS_OUT * usual, bounds / _OVERSTATED, found.errors[doubtful])
     return found
 
 

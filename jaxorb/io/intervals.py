@@ -23,7 +23,6 @@ USELESS = np.array([1000.0, 100.0])  # and one past these a refusal
 
 _SIDE = 6  # the most rows on each side of an interval
 _SPACING = 0.4  # of the interval: closer rows magnify their rounding, so they are skipped
-_ONE_SIDED = 2.0  # at a file's ends the orbit's own roughness can cancel more of an impulse's trace
 _BLIND = 2.5  # radians: half a revolution on, positions do not show a cross-track impulse
 _CHUNK, _TIMES_IN_CHUNK = 256, 8192  # intervals and times at once
 _LINE = len(J2_CHOICES)  # after the reference arcs comes a straight line, for any other smooth motion
@@ -98,7 +97,6 @@ class _Search:
             references, sides = np.transpose(candidates)
             for scheme in self.rows.schemes if wanted.size else ():
                 self._try(scheme, references, sides, wanted)
-        self.bounds[(self.stencil[:, 2:4] < 0).any(axis=1), 0] *= _ONE_SIDED
         # Manoeuvres a revolution apart can cancel, and leave no trace in the rows.
         bounds = np.maximum(self.bounds, np.outer(self.turns > 2 * np.pi, [10 * USELESS[0], 10 * ACCURACY[1]]))
         return Estimate(self.found.reshape(-1, 6), bounds[self.owners])

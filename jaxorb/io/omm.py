@@ -32,7 +32,7 @@ def parse_catalogue(text: str) -> list[ccsds.Segment]:
     segments = []
     for line, record in _json_records(text) if text.lstrip()[0] in "[{" else _csv_records(text):
         values = _IMPLIED | {_keyword(key): str(value).strip() for key, value in record.items() if value is not None}
-        entries = {key: ccsds.Entry(line, value) for key, value in values.items() if value}
+        entries = {key: ccsds.Keyword(line, value) for key, value in values.items() if value}
         segments.append(ccsds.Segment(line, entries, kind="OMM"))
     return segments
 

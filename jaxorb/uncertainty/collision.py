@@ -16,7 +16,7 @@ from jaxorb.uncertainty.dispersions.inputs import Dispersion
 from jaxorb.uncertainty.execution.campaign import SampleProgress, run_campaign
 from jaxorb.uncertainty.execution.devices import find_devices, placed, using
 from jaxorb.uncertainty.missions.interface import Mission
-from jaxorb.uncertainty.statistics.events import CONFIDENCE, Event, Probability
+from jaxorb.uncertainty.statistics.events import CONFIDENCE, MetricEvent, Probability
 from jaxorb.uncertainty.statistics.experiment import Experiment, Flown
 from jaxorb.uncertainty.statistics.importance import HEAVIEST, collision_proposal
 from jaxorb.uncertainty.statistics.linear import CHECKED_SAMPLES, LinearisedMission, checked_covariance
@@ -55,7 +55,7 @@ def collision_probability(
         raise InputError("A collision needs two satellites or more, and two output times or more.")
     if importance and not (mission.differentiable and experiment.errors.size):
         raise InputError("Importance sampling needs a linear model, which this mission lacks. Pass importance=False.")
-    events, home = [Event("closest_approach", "<", float(distance))], find_devices(None if client else device)[0]
+    events, home = [MetricEvent("closest_approach", "<", float(distance))], find_devices(None if client else device)[0]
     store = open_checkpoint(checkpoint, experiment, events, bool(importance))
 
     with using(home):

@@ -15,7 +15,7 @@ from jaxorb.uncertainty.execution.devices import find_devices, is_default, place
 from jaxorb.uncertainty.missions.interface import Mission
 from jaxorb.uncertainty.missions.metrics import Metric
 from jaxorb.uncertainty.result import MonteCarloResult
-from jaxorb.uncertainty.statistics.events import Event
+from jaxorb.uncertainty.statistics.events import MetricEvent
 from jaxorb.uncertainty.statistics.experiment import Experiment
 from jaxorb.uncertainty.statistics.linear import CHECKED_SAMPLES, LinearisedMission, checked_covariance, warn_if_invalid
 from jaxorb.uncertainty.statistics.ranking import rank_inputs
@@ -59,7 +59,7 @@ def monte_carlo(
         progress: Called with the samples done and the samples in all, at the start and after each chunk.
     """
     experiment = Experiment.of(mission, dispersions, samples, seed, sampler, metric, chunk_size)
-    wanted = {name: Event.parse(text) for name, text in (events or {}).items()}
+    wanted = {name: MetricEvent.parse(text) for name, text in (events or {}).items()}
     home = find_devices(device if client is None else None)[0]
     store = open_checkpoint(checkpoint, experiment, list(wanted.values()))
 

@@ -32,6 +32,7 @@ def test_relative_epicycle_holds_to_centimetres_wherever_the_chief_starts(latitu
 
 
 @pytest.mark.parametrize("inclination", [45, 63.43, 98])
+@pytest.mark.slow
 def test_formation_starts_on_its_circle_and_does_not_drift(inclination):
     chief, phases, times = (
         state(7e6, 1e-3, inclination, 30, 60, true=100),

@@ -123,6 +123,7 @@ def test_the_papers_scenario():
     assert_allclose([free[:, 1].min(), free[:, 1].max()], [-10.0, -9.967], rtol=0, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_relative_model_agrees_with_two_absolute_flights():
     dynamics, torques = low(J2, 7e-12), [jo.GravityGradient()]
     plates = jo.Plates.box([0.1, 0.1, 0.3], centre_of_mass=[0.002, 0, 0.01])

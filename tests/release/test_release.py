@@ -11,7 +11,7 @@ import pytest
 from release import studies
 
 import jaxorb as jo
-from jaxorb.uncertainty.statistics.events import Event
+from jaxorb.uncertainty.statistics.events import MetricEvent
 from jaxorb.uncertainty.statistics.experiment import Experiment
 from jaxorb.uncertainty.storage.fingerprint import fingerprint
 from jaxorb.uncertainty.storage.recognition import open_checkpoint
@@ -46,7 +46,7 @@ def assert_continued(stored, folder, starts, greatest, metric):
 def test_a_study_finds_its_checkpoint_by_name(tmp_path, monkeypatch, name):
     def open_only(mission, errors, samples, *, seed, chunk_size, sampler="random", events=None, **_):
         experiment = Experiment.of(mission, errors, samples, seed, sampler, None, chunk_size)
-        return open_checkpoint(tmp_path, experiment, [Event.parse(text) for text in (events or {}).values()])
+        return open_checkpoint(tmp_path, experiment, [MetricEvent.parse(text) for text in (events or {}).values()])
 
     unpacked(name, tmp_path)
     monkeypatch.setattr(jo, "monte_carlo", open_only)

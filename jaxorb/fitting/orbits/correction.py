@@ -87,7 +87,7 @@ def root_mean_square(misses: Misses) -> float:
     return float(np.sqrt(np.mean(np.sum(misses**2, axis=1))))
 
 
-class _LinearModel(eqx.Module):
+class _JacobianModel(eqx.Module):
     jacobian: Float[Array, "time 3 8"]
 
     def __call__(self, change: Float[Array, "8"], times: Float[Array, " time"]) -> Float[Array, "time 3"]:
@@ -114,7 +114,7 @@ class _ReferenceOrbit(NamedTuple):
     def solve(self, task: Task, used: Mask, free: Bool[np.ndarray, "8"], held: Parameters) -> Solution:
         forced = np.where(free, 0.0, held - self.parameters)
         misses = np.nan_to_num(task.positions - self.states[:, :3] - self.jacobian[:, :3] @ forced)
-        model = _LinearModel(jax.device_put(self.jacobian[:, :3] * free))
+        model = _JacobianModel(jax.device_put(self.jacobian[:, :3] * free))
         result = jax.device_get(fit(model, np.zeros(8), task.times, misses, weights=1.0 * used[:, None]))
         change = np.where(free, result.initial, forced)
         variance = max(float(result.reduced_chi_squared) * _correlation_length(result.residuals[used]), 1e-18)

@@ -14,37 +14,39 @@ import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Int
 
-from jaxorb.propagation.closed_loop.loop import Loop, Motion, Progress
-from jaxorb.propagation.closed_loop.stepping import Flown, advance, any_under_way, attempt, fly
+from jaxorb.propagation.closed_loop.loop import Loop, LoopCounters, Motion
+from jaxorb.propagation.closed_loop.stepping import Stepped, advance, any_under_way, attempt, fly
 from jaxorb.propagation.engine.derivatives import moves, unchanged
 from jaxorb.propagation.engine.linear import Arrays, linear_map
 
 _MOST_STEPS, _FEWEST_STEPS = 256, 16  # in a book
 _BOOK_NUMBERS = 2**22  # a controller with a large memory gets shorter books
 
-Build = Callable[[Arrays], tuple[Loop, Motion, Progress]]
+Build = Callable[[Arrays], tuple[Loop, Motion, LoopCounters]]
 
 
-def fly_differentiably(loop: Loop, motion: Motion, progress: Progress) -> Flown:
+def fly_differentiably(loop: Loop, motion: Motion, progress: LoopCounters) -> Stepped:
     arrays, rest = eqx.partition((loop, motion, progress), eqx.is_array)
     leaves, structure = jax.tree.flatten(arrays)
     return _flown(lambda leaves: eqx.combine(jax.tree.unflatten(structure, leaves), rest), leaves)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _flown(build: Build, leaves: Arrays) -> Flown:
+def _flown(build: Build, leaves: Arrays) -> Stepped:
     return fly(*build(leaves))
 
 
 @partial(_flown.defjvp, symbolic_zeros=True)
-def _derivative(build: Build, primals: tuple[Arrays], tangents: tuple[list[Array | SymbolicZero]]) -> tuple[Flown, Any]:
+def _derivative(
+    build: Build, primals: tuple[Arrays], tangents: tuple[list[Array | SymbolicZero]]
+) -> tuple[Stepped, Any]:
     (leaves,), (changes,) = primals, tangents
     flown, marks = _flown(build, leaves), list(map(moves, changes))
     moving, marked = [k for k, mark in enumerate(marks) if mark], build(marks)[0]  # type: ignore[arg-type]
     timed = any((marked.times, marked.period, marked.discontinuities))
     results, structure = jax.tree.flatten((flown.motion, flown.outputs))
 
-    def holding(known: Arrays, values: Arrays) -> tuple[Loop, Motion, Progress]:
+    def holding(known: Arrays, values: Arrays) -> tuple[Loop, Motion, LoopCounters]:
         new = dict(zip(moving, values, strict=True))
         return build([new.get(k, x) for k, x in enumerate(known[:-1])])
 
@@ -58,7 +60,7 @@ def _derivative(build: Build, primals: tuple[Arrays], tangents: tuple[list[Array
 
     vectors, like = [changes[k] for k in moving], list(map(jax.typeof, results))
     pushed = linear_map(forward, backward, [*leaves, flown.attempts], vectors, like)  # type: ignore[arg-type]
-    return flown, Flown(*jax.tree.unflatten(structure, pushed), *unchanged(flown[2:]))
+    return flown, Stepped(*jax.tree.unflatten(structure, pushed), *unchanged(flown[2:]))
 
 
 def _pull_back(

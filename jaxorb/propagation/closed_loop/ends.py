@@ -5,9 +5,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxorb.propagation.closed_loop.loop import DELTA_V, Each, Loop, Motion, Progress, Rows, harmless
+from jaxorb.propagation.closed_loop.loop import DELTA_V, Each, Loop, LoopCounters, Motion, Rows, harmless
 from jaxorb.propagation.closed_loop.simulation import Simulation
-from jaxorb.propagation.closed_loop.stepping import Flown
+from jaxorb.propagation.closed_loop.stepping import Stepped
 from jaxorb.propagation.dynamics import Dynamics
 from jaxorb.propagation.flight import Flight, Status
 from jaxorb.propagation.integrators.discontinuities import first_piece
@@ -17,7 +17,7 @@ from jaxorb.propagation.integrators.lockstep import FIRST_STEP
 
 def first_state(
     loop: Loop, states: Float[Array, "satellite 6"], memory: list[Array], refusal: Int[Array, " satellite"]
-) -> tuple[Motion, Progress]:
+) -> tuple[Motion, LoopCounters]:
     t, zero, zeros = jnp.zeros(()), jnp.zeros((), int), jnp.zeros(len(states))
     status = jnp.where(refusal == Status.OK, loop.each(lambda own, y: health(own, t, y), states.T), refusal)
     piece = zero if loop.discontinuities is None else first_piece(loop.discontinuities, t, t + 1)
@@ -25,12 +25,12 @@ def first_state(
     floats, others = eqx.partition(memory, eqx.is_inexact_array)
     return (
         Motion(t, zeros, rows, jnp.zeros((3, len(states))), floats),
-        Progress(t + FIRST_STEP, t, zero, jnp.array(True), zero, piece, status, jnp.zeros_like(rows), others),
+        LoopCounters(t + FIRST_STEP, t, zero, jnp.array(True), zero, piece, status, jnp.zeros_like(rows), others),
     )
 
 
 def as_simulation(
-    loop: Loop, start: Progress, flown: Flown, times: Float[Array, " time"], order: Int[Array, " time"]
+    loop: Loop, start: LoopCounters, flown: Stepped, times: Float[Array, " time"], order: Int[Array, " time"]
 ) -> Simulation:
     """Outputs go back into the order of the user's `times`. The memory is still a list."""
     progress, rank = flown.progress, jnp.argsort(order)
@@ -45,7 +45,7 @@ def as_simulation(
     return Simulation(flight, last[DELTA_V], loop.mass(rows[:, DELTA_V]).T, propellant, memory)
 
 
-def _at_the_end(loop: Loop, flown: Flown) -> tuple[Each, Rows]:
+def _at_the_end(loop: Loop, flown: Stepped) -> tuple[Each, Rows]:
     """A step that ends a flight goes a moment too far. Going back gives the time of the end its derivatives too."""
     status, rates, t, rows = flown.progress.status, flown.progress.rates, flown.motion.end_time, flown.motion.rows
     hit, spending = is_impact(status) & (t > 0), rates[DELTA_V]

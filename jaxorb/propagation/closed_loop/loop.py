@@ -32,7 +32,7 @@ class Motion(NamedTuple):
     memory: list[Array | None]  # its floats
 
 
-class Progress(NamedTuple):
+class LoopCounters(NamedTuple):
     """What has none."""
 
     step: Time

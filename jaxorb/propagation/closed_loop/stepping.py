@@ -15,7 +15,7 @@ import numpy as np
 from equinox.internal import unvmap_any
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxorb.propagation.closed_loop.loop import DELTA_V, Loop, Motion, Progress, Rows, Time, harmless
+from jaxorb.propagation.closed_loop.loop import DELTA_V, Loop, LoopCounters, Motion, Rows, Time, harmless
 from jaxorb.propagation.flight import Status
 from jaxorb.propagation.integrators.adaptive import LEAST_STEP
 from jaxorb.propagation.integrators.discontinuities import Piece
@@ -56,34 +56,34 @@ class Trial(NamedTuple):
     rates: Rows
 
 
-class Flown(NamedTuple):
+class Stepped(NamedTuple):
     motion: Motion
     outputs: Float[Array, "time+1 7 satellite"]
-    progress: Progress
+    progress: LoopCounters
     attempts: Int[Array, ""]
 
 
-def fly(loop: Loop, motion: Motion, progress: Progress) -> Flown:
-    def body(now: Flown) -> Flown:
+def fly(loop: Loop, motion: Motion, progress: LoopCounters) -> Stepped:
+    def body(now: Stepped) -> Stepped:
         motion, progress, output, _ = attempt(loop, now.motion, now.progress)
         # Each step overwrites the next output, and so the one that arrives there has the last word.
         outputs = jax.lax.dynamic_update_index_in_dim(now.outputs, output, now.progress.output, 0)
-        return Flown(motion, outputs, progress, now.attempts + 1)
+        return Stepped(motion, outputs, progress, now.attempts + 1)
 
-    start = Flown(motion, jnp.zeros((len(loop.times) + 1, *motion.rows.shape)), progress, jnp.zeros((), int))
+    start = Stepped(motion, jnp.zeros((len(loop.times) + 1, *motion.rows.shape)), progress, jnp.zeros((), int))
     return jax.lax.while_loop(lambda now: any_under_way(loop, now.progress), body, start)
 
 
-def any_under_way(loop: Loop, progress: Progress) -> Flag:
+def any_under_way(loop: Loop, progress: LoopCounters) -> Flag:
     """One answer for a whole `vmap`, which would otherwise copy all outputs in each step. Finished flights idle."""
     return unvmap_any(_under_way(loop, progress))
 
 
-def _under_way(loop: Loop, progress: Progress) -> Flag:
+def _under_way(loop: Loop, progress: LoopCounters) -> Flag:
     return (progress.output < len(loop.times)) & progress.flying.any()
 
 
-def attempt(loop: Loop, old: Motion, progress: Progress) -> tuple[Motion, Progress, Rows, Choice]:
+def attempt(loop: Loop, old: Motion, progress: LoopCounters) -> tuple[Motion, LoopCounters, Rows, Choice]:
     """Try a step. If it is rejected, so is the controller's answer at its start."""
     active, (t, rows) = _under_way(loop, progress), jax.lax.stop_gradient((old.t, old.rows))
     flying = progress.flying & active
@@ -103,7 +103,7 @@ def attempt(loop: Loop, old: Motion, progress: Progress) -> tuple[Motion, Progre
     effort = jnp.where(samples | outputs, 0.0, effort)
     status = jnp.where((status == Status.OK) & (effort > EFFORT_LIMIT), Status.STEP_LIMIT, status)
     motion, memory = _select(kept, (new, trial.memory), (old, progress.memory))
-    progress = Progress(
+    progress = LoopCounters(
         step=step,
         effort=effort,
         sample=progress.sample + samples,
@@ -117,14 +117,14 @@ def attempt(loop: Loop, old: Motion, progress: Progress) -> tuple[Motion, Progre
     return motion, progress, output, choice._replace(kept=kept)
 
 
-def _times_ahead(loop: Loop, progress: Progress) -> tuple[Time, Time, Piece | None]:
+def _times_ahead(loop: Loop, progress: LoopCounters) -> tuple[Time, Time, Piece | None]:
     """The next sample, the next output, and the piece between two discontinuities."""
     sample = jnp.array(jnp.inf) if loop.period is None else (progress.sample + 1) * loop.period
     piece = None if loop.discontinuities is None else Piece.numbered(loop.discontinuities, progress.piece)
     return sample, jax.lax.dynamic_index_in_dim(loop.times, progress.output, keepdims=False), piece
 
 
-def _next_stop(loop: Loop, t: Time, progress: Progress) -> Stop:
+def _next_stop(loop: Loop, t: Time, progress: LoopCounters) -> Stop:
     sample, output, piece = _times_ahead(loop, progress)
     samples, outputs = sample <= output * _SAME_TIME, output <= sample * _SAME_TIME
     target = jnp.where(samples, sample, output)
@@ -132,7 +132,7 @@ def _next_stop(loop: Loop, t: Time, progress: Progress) -> Stop:
     return Stop(target, samples & ~crosses, outputs & ~crosses, crosses)
 
 
-def advance(loop: Loop, old: Motion, progress: Progress, choice: Choice) -> tuple[tuple[Motion, Rows], Trial]:
+def advance(loop: Loop, old: Motion, progress: LoopCounters, choice: Choice) -> tuple[tuple[Motion, Rows], Trial]:
     """The motion after a step, and the rows to report if it ends on an output."""
     flying, (sample, output, piece) = progress.flying, _times_ahead(loop, progress)
     stop = jnp.where(choice.stop.samples, sample, output)
@@ -179,7 +179,7 @@ def _dopri8(rates: Callable[[Time, Rows], Rows], t: Time, rows: Rows, h: Time) -
 
 
 def _judged(
-    loop: Loop, old: Motion, new: Motion, errors: Rows, progress: Progress, lands: Flag
+    loop: Loop, old: Motion, new: Motion, errors: Rows, progress: LoopCounters, lands: Flag
 ) -> tuple[Flag, Time, Int[Array, " satellite"]]:
     """Whether to keep a step, the length of the next, and each satellite's status."""
     h, least = new.t - old.t, progress.step <= LEAST_STEP

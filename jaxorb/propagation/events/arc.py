@@ -9,7 +9,7 @@ POINTS = 8
 _ROUGH = 1.0  # metres in the first difference left out, which makes an error of up to a centimetre
 
 
-class Arc(NamedTuple):
+class HermiteArc(NamedTuple):
     opens: Float[Array, ""]
     spacing: Float[Array, ""]
     intervals: Int[Array, ""]  # `POINTS` at least; outputs past them are padding

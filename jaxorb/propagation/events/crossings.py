@@ -21,7 +21,7 @@ Number = Float[Array, ""]
 Probe = Callable[[Array], tuple[Array, Array]]  # the value `LEAD` ahead and the rate, at any number of clock times
 
 
-class Record(NamedTuple):
+class Zeros(NamedTuple):
     """The zeros found so far, and the last sample."""
 
     times: Float[Array, " most"]
@@ -35,7 +35,7 @@ class Record(NamedTuple):
         return cls(jnp.zeros(most), jnp.zeros(most, bool), jnp.zeros((), int), jnp.zeros(()), jnp.zeros(()))
 
 
-class Samples(NamedTuple):
+class Looks(NamedTuple):
     """The first is the last of the window before, at the same time as the second."""
 
     clock: Float[Array, " sample"]
@@ -58,8 +58,8 @@ class Samples(NamedTuple):
 
 
 def with_zeros(
-    record: Record, probe: Probe, samples: Samples, wanted: int, direction: Number, limit: Number
-) -> tuple[Record, Number]:
+    record: Zeros, probe: Probe, samples: Looks, wanted: int, direction: Number, limit: Number
+) -> tuple[Zeros, Number]:
     """Add those up to the clock time `limit` that go the `wanted` way, and give the first of them or infinity.
 
     Where the condition turns back between two samples, its extremum is found too, as it may lie between two zeros.
@@ -69,7 +69,7 @@ def with_zeros(
     turns = (sides * samples.rates[:-1] < 0) & (sides * samples.rates[1:] > 0)
     ranks = jnp.cumsum(samples.live & (crosses | turns))
 
-    def add(carry: tuple[Array, Record, Number]) -> tuple[Array, Record, Number]:
+    def add(carry: tuple[Array, Zeros, Number]) -> tuple[Array, Zeros, Number]:
         done, record, first = carry
         numbers = done + jnp.arange(_AT_ONCE)
         k = jnp.minimum(jnp.sum(ranks <= numbers[:, None], axis=1), len(ranks) - 1)

@@ -13,8 +13,8 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxorb.arrays import as_float
 from jaxorb.propagation.burns import Satellite, Satellites
 from jaxorb.propagation.dynamics import Dynamics
-from jaxorb.propagation.events.arc import POINTS, Arc
-from jaxorb.propagation.events.crossings import LEAD, Number, Record, Samples, with_zeros
+from jaxorb.propagation.events.arc import POINTS, HermiteArc
+from jaxorb.propagation.events.crossings import LEAD, Looks, Number, Zeros, with_zeros
 from jaxorb.propagation.events.event import Event, value_of
 from jaxorb.propagation.flight import Status
 from jaxorb.propagation.integrators.discontinuities import discontinuities_of
@@ -48,18 +48,18 @@ class Watch(NamedTuple):
 
 
 class Found(NamedTuple):
-    records: tuple[Record, ...]
+    records: tuple[Zeros, ...]
     limits: Float[Array, "2"]  # the times at which the flight is stopped, backward and forward, or infinity
     reasons: Int[Array, "2"]
 
 
-class _Progress(NamedTuple):
+class _SearchState(NamedTuple):
     """Its times are on the clock of `crossings`."""
 
     clock: Number
     states: Float[Array, "member 6"]
     numbers: Int[Array, " member"]  # of their legs
-    records: tuple[Record, ...]
+    records: tuple[Zeros, ...]
     fresh: Flag  # no sample has been taken
     kicked: Flag  # a leg has opened since the last sample
     done: Flag
@@ -77,9 +77,9 @@ def search(watch: Watch, solve: Solve, times: Float[Array, " time"]) -> Found:
 
     def one_way(side: Array, found: Found) -> Found:
         direction = 2.0 * side - 1.0
-        sweep = _Sweep(watch, legs, solve, direction, jnp.max(direction * times), forward & (side == 0))
+        sweep = _Search(watch, legs, solve, direction, jnp.max(direction * times), forward & (side == 0))
         horizons = jnp.inf if legs.empty is None else jnp.where(side == 1, legs.empty, jnp.inf)
-        first = _Progress(
+        first = _SearchState(
             clock=direction * watch.start,
             states=watch.group.own.state,
             numbers=jnp.zeros(len(valid), int),
@@ -97,12 +97,12 @@ def search(watch: Watch, solve: Solve, times: Float[Array, " time"]) -> Found:
         limits, reasons = found.limits.at[side].set(direction * last.limit), found.reasons.at[side].set(last.reason)
         return Found(last.records, limits, reasons)
 
-    records = tuple(Record.blank(event.most) for event in watch.events)
+    records = tuple(Zeros.blank(event.most) for event in watch.events)
     nothing = Found(records, jnp.array([-jnp.inf, jnp.inf]), jnp.zeros(2, int))
     return jax.lax.fori_loop(jnp.where(backward, 0, 1), jnp.where(forward, 2, 1), one_way, nothing)
 
 
-class _Sweep(NamedTuple):
+class _Search(NamedTuple):
     watch: Watch
     legs: Legs
     solve: Solve
@@ -110,7 +110,7 @@ class _Sweep(NamedTuple):
     end: Number
     owns_start: Flag  # in a flight both ways, the start is no end, and a zero there counts
 
-    def next_window(self, now: _Progress) -> _Progress:
+    def next_window(self, now: _SearchState) -> _SearchState:
         flying, group = now.clock < now.horizons, self.watch.group
         cuts = jnp.where(self.direction > 0, jax.vmap(lambda legs, k: legs.closes[k])(self.legs, now.numbers), jnp.inf)
         spacing = self.spacing(now.states, flying) * now.fineness
@@ -125,7 +125,7 @@ class _Sweep(NamedTuple):
             return flight.states, flight.ok, self.direction * flight.end_time
 
         states, ok, end_times = group.map(fly, self.legs, now.numbers, now.states)
-        arc = Arc.through(states, now.clock, (closes - now.clock) / intervals, intervals)
+        arc = HermiteArc.through(states, now.clock, (closes - now.clock) / intervals, intervals)
         due = flying & (cuts <= closes)
         last, brief = (closes >= self.end) & ~due.any(), closes - now.clock < _BRIEF
         looking = ~brief | (last & ~now.fresh)
@@ -155,13 +155,13 @@ class _Sweep(NamedTuple):
         return onward
 
     def look(
-        self, now: _Progress, arc: Arc, closes: Number, brief: Flag, watched: Bool[Array, " member"]
-    ) -> tuple[tuple[Record, ...], Flag, Number, Array]:
+        self, now: _SearchState, arc: HermiteArc, closes: Number, brief: Flag, watched: Bool[Array, " member"]
+    ) -> tuple[tuple[Zeros, ...], Flag, Number, Array]:
         """The records with this window's zeros, whether it has too few samples, and when and why the flight stops."""
         watch, count, kicked = self.watch, _LOOKS * arc.intervals, now.kicked & ~now.fresh
         clock = _evenly(now.clock, closes, count, _LOOKS * _OUTPUTS)
 
-        def at_event(event: Event, member: int, active: Flag, record: Record) -> tuple[Record, Flag, Array]:
+        def at_event(event: Event, member: int, active: Flag, record: Zeros) -> tuple[Zeros, Flag, Array]:
             def value(at: Number) -> Number:
                 states = arc.at(at)
                 return value_of(event, watch.dynamics, self.direction * at, states[0], states[member]).astype(float)
@@ -177,7 +177,7 @@ class _Sweep(NamedTuple):
             values = values.at[0].set(jnp.where(now.fresh | kicked, values[0], before))
             live = (jnp.arange(len(clock)) <= count) & active & watched[member]
             series = jnp.append(clock[0], clock), jnp.append(before, values), jnp.append(rates[0], rates)
-            samples = Samples(*series, live, kicked)
+            samples = Looks(*series, live, kicked)
             found, first = with_zeros(record, probe, samples, event.direction, self.direction, now.limit)
             found = found._replace(
                 value=jnp.where(live[0], values[count], record.value),

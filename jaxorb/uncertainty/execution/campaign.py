@@ -10,7 +10,7 @@ import numpy as np
 from jaxorb.errors import ComputationError
 from jaxorb.uncertainty.execution.cluster import on_cluster
 from jaxorb.uncertainty.execution.devices import find_devices, on_devices
-from jaxorb.uncertainty.statistics.events import Event
+from jaxorb.uncertainty.statistics.events import MetricEvent
 from jaxorb.uncertainty.statistics.experiment import Chunk, Experiment, Flown
 from jaxorb.uncertainty.statistics.reduction import Bins
 from jaxorb.uncertainty.statistics.totals import Totals
@@ -24,7 +24,7 @@ SampleProgress: TypeAlias = Callable[[int, int], None]
 def run_campaign(
     experiment: Experiment,
     pilot: Flown,
-    events: Sequence[Event],
+    events: Sequence[MetricEvent],
     store: Checkpoint | None,
     device: str | Sequence[Any] | None,
     client: Any,

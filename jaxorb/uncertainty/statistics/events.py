@@ -16,13 +16,13 @@ CONFIDENCE = 0.95
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
-class Event(NamedTuple):
+class MetricEvent(NamedTuple):
     metric: str
     comparison: str
     threshold: float
 
     @classmethod
-    def parse(cls, text: str) -> "Event":
+    def parse(cls, text: str) -> "MetricEvent":
         parts = re.fullmatch(r"\s*(\w+)\s*([<>]=?)\s*(\S+)\s*", text) if isinstance(text, str) else None
         if parts is None:
             raise InputError(f'An event is written like "closest_approach < 100", in SI, not {quoted(text)}.')

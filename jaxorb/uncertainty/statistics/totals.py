@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jaxorb.propagation.flight import Status
-from jaxorb.uncertainty.statistics.events import Event
+from jaxorb.uncertainty.statistics.events import MetricEvent
 from jaxorb.uncertainty.statistics.experiment import Chunk, Sums
 from jaxorb.uncertainty.statistics.reduction import Bins
 
@@ -29,7 +29,7 @@ class Totals:
     def good(self) -> int:
         return int(self.statuses[Status.OK])
 
-    def added(self, chunk: Chunk, events: Sequence[Event]) -> "Totals":
+    def added(self, chunk: Chunk, events: Sequence[MetricEvent]) -> "Totals":
         assert chunk.first == self.done
         status = chunk.rows["status"]
         good, numbers = status == Status.OK, chunk.first + np.arange(len(status))

@@ -12,7 +12,7 @@ import equinox as eqx
 import jax
 
 from jaxorb import __version__
-from jaxorb.uncertainty.statistics.events import Event
+from jaxorb.uncertainty.statistics.events import MetricEvent
 from jaxorb.uncertainty.statistics.experiment import Experiment
 from jaxorb.uncertainty.storage.fingerprint import fingerprint, program_of
 from jaxorb.user_code import code_digest
@@ -59,7 +59,7 @@ class Record:
         return other is not None and (self.code == other.code or not set(self.code).isdisjoint(other.code))
 
 
-def identify(experiment: Experiment, events: Sequence[Event], more: Sequence[Any], files: str | None) -> Record:
+def identify(experiment: Experiment, events: Sequence[MetricEvent], more: Sequence[Any], files: str | None) -> Record:
     code = code_digest(*experiment.definition)
     settings = (experiment.draws, experiment.samples, experiment.chunk_size, events, *more)
     traced = has_traced_metric(experiment)

@@ -15,7 +15,7 @@ import numpy as np
 
 from jaxorb.errors import InputError
 from jaxorb.uncertainty.missions.maintained_flight import MaintainedFlight
-from jaxorb.uncertainty.statistics.events import Event
+from jaxorb.uncertainty.statistics.events import MetricEvent
 from jaxorb.uncertainty.statistics.experiment import Experiment, Flown
 from jaxorb.uncertainty.storage.audit import Audit
 from jaxorb.uncertainty.storage.checkpoint import Checkpoint
@@ -24,7 +24,7 @@ from jaxorb.user_code import code_digest
 
 
 def open_checkpoint(
-    root: str | Path | ScenarioRoot | None, experiment: Experiment, events: Sequence[Event], *more: Any
+    root: str | Path | ScenarioRoot | None, experiment: Experiment, events: Sequence[MetricEvent], *more: Any
 ) -> Checkpoint | None:
     """The folder of this very study. It is read before anything compiles, so that a fault is reported at once."""
     if root is None:
@@ -42,7 +42,7 @@ def open_checkpoint(
     return store
 
 
-def recognise(store: Checkpoint, experiment: Experiment, pilot: Flown, events: Sequence[Event]) -> None:
+def recognise(store: Checkpoint, experiment: Experiment, pilot: Flown, events: Sequence[MetricEvent]) -> None:
     """Check the samples in `store`. If it is new, move it to a folder that holds the same ones, if there is one."""
     earlier = None
     if store.found is not None:
@@ -97,7 +97,7 @@ def _may_hold(folder: Path, store: Checkpoint, experiment: Experiment) -> bool:
 
 
 def _continued(
-    folder: Path, store: Checkpoint, experiment: Experiment, pilot: Flown, events: Sequence[Event]
+    folder: Path, store: Checkpoint, experiment: Experiment, pilot: Flown, events: Sequence[MetricEvent]
 ) -> Checkpoint | None:
     """The checkpoint in `folder`, if this study can go on in it."""
     size, earlier = experiment.chunk_size, None

@@ -125,6 +125,7 @@ def trimmed(chief, phase, method, energy_matched, dynamics=OBLATE):
 
 
 @pytest.mark.parametrize(("chief", "phase", "expected"), [(M0, 90, -6.152), (M0, 270, 6.260), (M180, 90, 0.002)])
+@pytest.mark.slow
 def test_the_trim_repairs_the_conversion_error(chief, phase, expected):
     trim, (before, after) = trimmed(chief, phase, "in-plane", energy_matched=False)
     assert_allclose(trim, expected, atol=0.05)

@@ -35,6 +35,7 @@ def test_errors_match_the_table():
     assert comparison.cheapest(0.01) is None
 
 
+@pytest.mark.slow
 def test_sweep_matches_the_table_and_marks_a_case_that_hits_the_ground():
     own = {"HCW": lambda chief, _: jo.models.HCW(chief, mu=MU)}
     swept = {"eccentricity": [0, 0.01, 0.05, 0.3], "altitude": A - RADIUS}

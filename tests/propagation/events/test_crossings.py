@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from jaxorb.propagation.events.arc import Arc
-from jaxorb.propagation.events.crossings import Record, Samples, with_zeros
+from jaxorb.propagation.events.arc import HermiteArc
+from jaxorb.propagation.events.crossings import Looks, Zeros, with_zeros
 
 CLOCK = np.r_[0.0, np.linspace(0, 100, 201)]
 
@@ -17,8 +17,8 @@ def zeros(level, rate=1.0, wanted=0, direction=1.0, limit=np.inf):
     def probe(at):
         return jnp.cos(rate * at - 1) - level, -rate * jnp.sin(rate * at - 1)
 
-    samples = Samples(jnp.asarray(CLOCK), *probe(CLOCK), np.ones(201, bool), False)
-    return with_zeros(Record.blank(40), probe, samples, wanted, direction, limit)[0], samples.is_unresolved()
+    samples = Looks(jnp.asarray(CLOCK), *probe(CLOCK), np.ones(201, bool), False)
+    return with_zeros(Zeros.blank(40), probe, samples, wanted, direction, limit)[0], samples.is_unresolved()
 
 
 @pytest.mark.parametrize("level", [0.9, 1 - 1e-8], ids=["apart", "between two samples"])
@@ -47,7 +47,7 @@ def test_an_arc_holds_a_circle_to_a_millimetre_and_notices_a_kink():
 
     @jax.jit
     def between(states, times):
-        arc = Arc.through(states[None], 0.0, 1.0, 20)
+        arc = HermiteArc.through(states[None], 0.0, 1.0, 20)
         return jax.vmap(arc.at)(times)[:, 0], arc.is_rough()
 
     outputs, times = np.minimum(np.arange(30.0), 20), np.linspace(0, 20, 77)

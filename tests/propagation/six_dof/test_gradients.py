@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 import jaxorb as jo
@@ -11,6 +12,7 @@ ORBIT = np.array([6.7e6, 0, 0, 0, 5.4e3, 5.5e3])
 DYNAMICS = jo.Dynamics([jo.ZonalGravity(2), jo.Drag(jo.Exponential())], jo.Spacecraft(mass=4.0))
 
 
+@pytest.mark.slow
 def test_gradients_in_state_inertia_geometry_and_control():
     def outcome(p):
         inertia = np.diag([0.04, 0.05, 0.02]) + 0.002 * p[0] * np.array([[1, 1, 0], [1, 0, 0], [0, 0, 0]])
