@@ -3,6 +3,7 @@ PYTHON ?= $(shell for p in python3.12 python3.13 python3.11 python3 python; do \
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
 PYTHON_3_11 ?= $(shell for p in python3.11 python3 "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.11*/bin/python; do \
 	"$$p" -c 'import sys; sys.exit(sys.version_info[:2] != (3, 11))' 2>/dev/null && echo "$$p" && break; done)
+SLOW ?= slow
 BIN := .venv/bin
 LOWEST := .venv-lowest
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
@@ -38,7 +39,7 @@ check: export PATH := $(CURDIR)/$(BIN):$(PATH)
 check: .venv/.development .venv/.heyoka
 	ls benchmarks/reference/*.json | $(CACHED) xargs -n 10 -P 2 $(BIN)/python benchmarks/validate.py
 	$(CACHED) $(BIN)/python -m validation
-	$(CACHED) $(BIN)/python -m pytest -q -n 2 -m slow
+	$(CACHED) $(BIN)/python -m pytest -q -n 2 -m "$(SLOW)"
 	$(CACHED) JAXORB_QUICK=1 $(BIN)/python -m pytest -q -n 2 --nbmake --nbmake-timeout=1200 notebooks
 
 wheel-check: | $(BIN)/python

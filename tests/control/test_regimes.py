@@ -36,6 +36,7 @@ def test_a_helix_near_the_equator_costs_the_closed_form(i):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_auto_passes_from_one_law_to_the_other_without_a_step():
     pairs = [[hold(HELIX, 7800, e + step, 40) for step in (-5e-4, 5e-4)] for e in (0.03, 0.065, 0.1)]
     assert [flown[0].law for pair in pairs for flown in pair] == ["dead-band", *["blended"] * 4, "modified"]
@@ -46,6 +47,7 @@ def test_auto_passes_from_one_law_to_the_other_without_a_step():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_relative_elements_are_held_while_the_perigee_moves():
     wanted = np.array([0, 200, 0, 300, 0, 2000.0])
     shape = jo.RelativeElements([wanted])

@@ -36,6 +36,7 @@ def test_impulses_and_finite_burns_match_scipy_flown_in_pieces():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_burns_are_differentiable_in_time_duration_and_size():
     gradient = jax.grad(lambda plan: fly(plan)[-1, 0])(PLAN)
     for place, step in {(0, 0): 0.5, (0, 1): 0.5, (0, 3): 0.01, (1, 0): 0.5, (1, 2): 0.01}.items():

@@ -115,6 +115,7 @@ def test_a_changed_object_flies_with_its_new_value():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_derivatives_reach_a_field_that_is_a_python_float_and_a_value_that_is_closed_over():
     class Own(Push):
         def acceleration(self, t, position, velocity, context):

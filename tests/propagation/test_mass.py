@@ -83,6 +83,7 @@ def test_a_bad_isp_is_refused(isp, message):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_the_mass_and_the_orbit_are_differentiable_in_the_isp():
     def ends(isp):
         flight = fly(isp=isp)

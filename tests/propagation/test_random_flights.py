@@ -15,6 +15,7 @@ def test_random_flights_in_gravity_agree_with_scipy():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_random_flights_with_drag_the_moon_and_eclipses_agree_with_scipy():
     assert worst(random_flights.random_case(1, number) for number in range(45)) <= 1
 

@@ -68,6 +68,7 @@ def test_explicit_states_are_kept_as_given():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_constraints_are_met_or_reported():
     guess = jo.first_guess(OBLATE, LOW, jo.InPlaneEllipse(1000.0, 2), method="drift-free")
     design = jo.optimize(OBLATE, guess, DAY, min_separation=600, max_separation=2100, starts=2)

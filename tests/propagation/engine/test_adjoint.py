@@ -76,6 +76,7 @@ def test_forward_mode_agrees_over_many_books_of_panels():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_a_batch_with_an_impact_gives_each_its_own_gradient_and_the_impact_time_its_own():
     falling = np.asarray(jo.elements_to_state([6.6e6, 0.1, 1, 0, 0, np.pi], mu=MU))
     states = np.array([LOW] * 15 + [falling, LOW * np.nan, MOLNIYA])  # two chunks
@@ -148,6 +149,7 @@ def test_a_table_has_its_gradient_in_levels_and_times(way):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_a_table_that_declares_nothing_is_refined_even_while_it_is_zero():
     class Undeclared(jo.Force):
         levels: jax.Array
@@ -163,6 +165,7 @@ def test_a_table_that_declares_nothing_is_refined_even_while_it_is_zero():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_a_hessian_vector_product_in_many_weights():
     found = jax.jvp(lambda weights: gradient(weights, LOW, TIMES)[0], (WEIGHTS,), (DIRECTION,))[1]
     expected = along(lambda h: gradient(WEIGHTS + h * DIRECTION, LOW, TIMES)[0], 1e-4)

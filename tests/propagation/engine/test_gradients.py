@@ -97,6 +97,7 @@ def test_decay_spoils_neither_the_batch_nor_its_gradient(decaying_batch):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_the_hessian_matches_differences_of_the_gradient():
     def final_x(state):
         return jo.propagate(OBLATE, state, TIMES).states[-1, 0]
@@ -106,6 +107,7 @@ def test_the_hessian_matches_differences_of_the_gradient():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_higher_derivatives_in_time_hold_at_the_start_and_at_repeated_times():
     def position(t):
         return jo.propagate(ROUND, BASE, jnp.stack([t, 0 * t])).states[0, :3]
@@ -132,6 +134,7 @@ def test_reverse_mode_works_over_a_derivative():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_reverse_mode_works_through_a_fit():
     times = TIMES / 20
     observed = integrate(LOW, times[1:])[:, :3]

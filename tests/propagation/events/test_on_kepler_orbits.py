@@ -94,6 +94,7 @@ def test_a_flight_backward_meets_its_events_in_reverse_and_keeps_their_direction
     assert_found(fly(LOW, [-30000, 0]).events[NODE], passes(LOW, [-LOW[4]], -30000, 0)[::-1])
 
 
+@pytest.mark.longest
 def test_a_later_start_shifts_the_events():
     assert_found(fly(LOW, [1e6, 1.03e6], start=1e6).events[NODE], 1e6 + passes(LOW, [-LOW[4]], 0, 30000))
 

@@ -22,6 +22,7 @@ def coast(state, t, start=0.0, **options):
     return integrate(state, [t], (0.0,), start=start, **options)[0]
 
 
+@pytest.mark.longest
 def test_burns_a_fast_pass_and_an_eclipse_in_one_batch():
     # The second satellite crosses the first one's path at 3000 s, 300 m above it and at 7 km/s.
     meeting = coast(LOW, 3000.0)
